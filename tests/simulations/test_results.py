@@ -1,0 +1,102 @@
+import csv
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+import yaml
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from simulations._results import SCORE_COLUMNS, load_run, read_scores, write_scores
+
+CONVERTED = ["1", "=1+1", "+x", "-x", "@x", "\t=1", "1e5", "1/2", "5%", "TRUE", "SEPT2", "#N/A"]
+PLAIN = ["NA", "nan", "None", "a,b", "a;=1", "<b>", 'say "x"', "a\rb", "a\nb", "é", "MAR", "3nn"]
+
+
+def fits(methods, **columns):
+    keys = {"dataset": "d", "replicate": 0, "mechanism": "MAR", "rate": 1 / 3, "status": "ok"}
+    return pd.DataFrame({**keys, "method": methods, **columns})
+
+
+@pytest.fixture
+def folder(tmp_path):
+    write_scores(fits(["a", "b"], imputation_error=[0.5, 0.25]), tmp_path / "scores.csv")
+    config = {"format": 1, "datasets": {"d": {}}, "methods": {"b": {}, "a": {}}}
+    (tmp_path / "config.yaml").write_text(yaml.safe_dump(config, sort_keys=False))
+    (tmp_path / "provenance.json").write_text(json.dumps({"format": 1, "commit": "abc"}))
+    return tmp_path
+
+
+def test_a_run_reads_back(folder):
+    run = load_run(str(folder))
+    assert tuple(run.scores.columns) == SCORE_COLUMNS
+    assert run.scores["imputation_error"].tolist() == [0.5, 0.25]
+    assert run.scores["rate"].tolist() == [1 / 3, 1 / 3]
+    assert run.scores["reason"].tolist() == ["", ""]
+    assert run.scores["ari"].isna().all()
+    assert list(run.config["methods"]) == ["b", "a"]
+    assert run.provenance["commit"] == "abc"
+
+
+def test_awkward_names_read_back_and_stay_text_in_spreadsheets(tmp_path):
+    names = [*CONVERTED, "'x", *PLAIN]
+    write_scores(fits(names, reason=names, ari=-0.5), tmp_path / "s.csv")
+    scores = read_scores(tmp_path / "s.csv")
+    assert scores["method"].tolist() == scores["reason"].tolist() == names
+    with (tmp_path / "s.csv").open(newline="", encoding="utf-8") as stored:
+        rows = list(csv.DictReader(stored))
+    assert [row["method"] for row in rows] == [f"'{name}" for name in CONVERTED] + ["''x", *PLAIN]
+    assert {row["ari"] for row in rows} == {"-0.5"}
+
+
+@settings(max_examples=40, deadline=None, derandomize=True, database=None)
+@given(name=st.text(), score=st.floats(1e-30, 1e30))
+def test_any_text_and_score_read_back(tmp_path_factory, name, score):
+    path = tmp_path_factory.getbasetemp() / "any.csv"
+    write_scores(fits([name], seconds=score), path)
+    scores = read_scores(path)
+    assert scores["method"].tolist() == [name]
+    np.testing.assert_allclose(scores["seconds"], score, rtol=1e-7)
+
+
+def test_scores_must_name_their_fits(tmp_path):
+    with pytest.raises(ValueError, match="lack the column 'rate'"):
+        write_scores(fits(["a"]).drop(columns="rate"), tmp_path / "s.csv")
+
+
+@pytest.mark.parametrize("name", ["scores.csv", "config.yaml", "provenance.json"])
+def test_a_missing_file_is_named(folder, name):
+    (folder / name).unlink()
+    with pytest.raises(ValueError, match=f"has no {name}"):
+        load_run(folder)
+
+
+def test_a_missing_folder_is_named(tmp_path):
+    with pytest.raises(ValueError, match="no such folder"):
+        load_run(tmp_path / "absent")
+
+
+@pytest.mark.parametrize(
+    ("name", "damage", "message"),
+    [
+        ("scores.csv", lambda text: "", "it is empty"),
+        ("scores.csv", lambda text: text[:-5], "middle of a line"),
+        ("scores.csv", lambda text: text[:-5] + "\n", "row 2 has 14 fields"),
+        ("scores.csv", lambda text: text.replace("seconds", "time"), "no column 'seconds'"),
+        ("scores.csv", lambda text: text.replace("0.25", "low"), "'low'"),
+        ("scores.csv", lambda text: text.replace("ok", "fine"), "'fine' is not a status"),
+        ("scores.csv", lambda text: text.replace(",b,", ",a,"), "row 2 repeats"),
+        ("scores.csv", lambda text: text.replace(",b,", ",c,"), "method 'c'"),
+        ("config.yaml", lambda text: "a: [", "config.yaml is damaged"),
+        ("config.yaml", lambda text: "format: 1", "does not list its datasets"),
+        ("config.yaml", lambda text: text.replace("format: 1", "format: 2"), "upgrade missom"),
+        ("provenance.json", lambda text: "[]", "does not state its format"),
+        ("provenance.json", lambda text: text[:-1], "provenance.json is damaged"),
+        ("provenance.json", lambda text: '{"format": 2}', "upgrade missom"),
+    ],
+)
+def test_damage_is_named(folder, name, damage, message):
+    (folder / name).write_text(damage((folder / name).read_text()))
+    with pytest.raises(ValueError, match=message):
+        load_run(folder)
