@@ -20,7 +20,7 @@ _GROUPED = {
     for mark, other, fraction in [(".", ",", r"(?:\.[0-9]*)?"), (",", ".", r"(?:,[0-9]+)?")]
 }
 _INFINITY = re.compile(r"[+-]?(?:inf|infinity|∞)", re.IGNORECASE)
-_BOUND = re.compile(r"[<>≤≥~≈]=?\s*[+-]?[.,]?\d.*")
+_QUALIFIED = re.compile(r"[<>≤≥~≈]=?\s*(?:[+-]?[.,]?\d|LO[DQ]).*|\([\d.,]+\)|[\d.,]+[-*]")
 # Not NFKC, which would read "10²" as 102.
 _TO_ASCII = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | str.maketrans(
     "\N{MINUS SIGN}\N{EN DASH}\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{THIN SPACE}"
@@ -60,9 +60,9 @@ def any_number(cell: object) -> float | None:
     return parse_number(cell, ",") if value is None else value
 
 
-def is_bound(cell: object) -> bool:
-    """Whether the cell is a measurement such as "<0.05"."""
-    return bool(_BOUND.fullmatch(text_of(cell)))
+def is_qualified(cell: object) -> bool:
+    """Whether the cell is a number with a mark that needs a ruling: "<0.05", "(3.2)", "3.2-"."""
+    return bool(_QUALIFIED.fullmatch(text_of(cell)))
 
 
 def format_number(value: float, decimal: str = ".") -> str:

@@ -8,7 +8,7 @@ from typing import Literal
 
 import numpy as np
 
-from missom._tables.cells import GapCodes, any_number, is_bound, parse_number, text_of
+from missom._tables.cells import GapCodes, any_number, is_qualified, parse_number, text_of
 from missom._tables.errors import TableError, counted, quoted
 from missom._types import Floats, Ints
 
@@ -109,7 +109,7 @@ def read_column(
         _read_with_unit(column, gaps, decimal)
     numbers = column.values[~np.isnan(column.values)]
     texts = [text_of(cells[row]) for row in column.words]
-    almost_numbers = sum(is_bound(text) or any_number(text) is not None for text in texts)
+    almost_numbers = sum(is_qualified(text) or any_number(text) is not None for text in texts)
     if not len(numbers) and not texts:
         column.kind = "empty"
     elif len(numbers) + almost_numbers < len(texts) - almost_numbers:
@@ -169,11 +169,13 @@ def _are_whole(numbers: Floats) -> bool:
 
 
 def _id_reason(column: Column, numbers: Floats, unnamed: bool) -> str | None:
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", column.name).casefold()
+    words = re.findall(r"[^\W\d_]+", spaced)
+    if words[-1:] in (["date"], ["datetime"], ["timestamp"]):
+        return "its name says that it holds dates"
     if not _are_whole(numbers) or any(column.unit):
         return None
     distinct = len(np.unique(numbers)) == len(numbers)
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", column.name).casefold()
-    words = re.findall(r"[^\W\d_]+", spaced)
     if unnamed or column.name.startswith(("Unnamed: 0", "__index_level_")):
         return "it has no name"
     if _ID_WORDS & {*words[:1], *words[-1:]}:

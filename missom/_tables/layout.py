@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from missom._tables.cells import GapCodes, any_number, is_bound, name_of, text_of
+from missom._tables.cells import GapCodes, any_number, is_qualified, name_of, text_of
 from missom._tables.delimited import DelimitedSheet
 from missom._tables.errors import TableError, counted, quoted
 from missom._tables.sheet import Sheet, check_size
@@ -17,7 +17,7 @@ _SUMMARY = re.compile(
     r"(grand )?totals?|sum|summe|gesamt|mean|average|avg|median|min|max|sd|std|stdev|count",
     re.IGNORECASE,
 )
-_NOTE = re.compile(r"#\s|\*|(notes?|sources?)\s*:", re.IGNORECASE)
+_NOTE = re.compile(r"#\s|\*|```|(notes?|sources?)\s*:", re.IGNORECASE)
 _UNIT_CAPTION = re.compile(r"units?:?|[(\[].*[)\]]", re.IGNORECASE)
 _HEADER_ADVICE = "Set `header` to the number of the line with the column names, or to 0 if none."
 
@@ -92,7 +92,7 @@ class _Survey:
 
     @staticmethod
     def _is_number(cell: object) -> bool:
-        return any_number(cell) is not None or is_bound(cell)
+        return any_number(cell) is not None or is_qualified(cell)
 
     def _tally(self, row: int) -> tuple[int, int]:
         """How many numbers and how many words the row has in the numeric columns."""
@@ -284,7 +284,7 @@ def _check_lengths(layout: Layout, sheet: Sheet, usual: int, named: int) -> None
             raise TableError(
                 f"{sheet.place(row).capitalize()} has {len(sheet.rows[row])} cells, "
                 f"but the table has {counted(usual, 'column')}.",
-                "Put quotes around a cell that holds the separator, or set `delimiter` or `header`.",
+                "Quote any cell that holds the separator, or set `delimiter` or `header`.",
             )
     if short := [row for row in layout.body if len(sheet.rows[row]) < (named or usual)]:
         layout.notices.append(

@@ -1,0 +1,6 @@
+"""``python -m missom``."""
+
+from missom._cli import main
+
+if __name__ == "__main__":
+    raise SystemExit(main())

@@ -1,0 +1,54 @@
+"""The ``missom`` command. Heavy imports wait until the arguments have been accepted."""
+
+import io
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+
+from missom._cli.arguments import FLAGS, parse_arguments
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command and return its exit status."""
+    for stream in (sys.stdout, sys.stderr):
+        # A column's name must not crash a console that cannot show it.
+        if isinstance(stream, io.TextIOWrapper) and stream.errors == "strict":
+            stream.reconfigure(errors="backslashreplace")
+    args = parse_arguments(argv)
+    try:
+        from missom._cli import commands
+
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", UserWarning)
+            run = commands.impute if args.command == "impute" else commands.draw_map
+            summary, notices = run(args)
+    except (ValueError, OSError, MemoryError) as error:
+        print(f"missom: error: {_one_line(_describe(error))}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        print("missom: interrupted", file=sys.stderr)
+        return 130
+    for notice in dict.fromkeys([*notices, *(str(warning.message) for warning in caught)]):
+        print(f"Notice: {_one_line(notice)}", file=sys.stderr)
+    try:
+        print(summary, flush=True)
+    except BrokenPipeError:  # As under `| head`; the files are complete.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    return 0
+
+
+def _describe(error: Exception) -> str:
+    from missom._tables import TableError
+
+    if isinstance(error, TableError):
+        return error.spelled(FLAGS)
+    if isinstance(error, MemoryError):
+        return "Out of memory. Use a smaller --grid, or fewer rows or --columns."
+    if isinstance(error, OSError) and error.filename:
+        return f"Cannot use {str(error.filename)!r}: {error.strerror}."
+    return str(error)
+
+
+def _one_line(text: str) -> str:
+    return " ".join(text.split())

@@ -1,0 +1,130 @@
+"""The command line's options."""
+
+import argparse
+import re
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import NoReturn
+
+from missom import __version__
+
+# How the reader's keywords are spelled here.
+FLAGS = {"missing_codes": "--missing"} | {
+    name: f"--{name}"
+    for name in ("columns", "exclude", "sheet", "decimal", "encoding", "delimiter", "header")
+}
+_TRAINING_OPTIONS = ("grid", "topology", "toroidal", "epochs", "imputation", "columns", "include")
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"missom: error: {message} (see {self.prog} --help)\n")
+
+
+def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
+    """Parse the command line, or exit with one line that says what is wrong with it."""
+    parser = _Parser(prog="missom", description="Fill the gaps in a table, and map its rows.")
+    parser.add_argument("--version", action="version", version=f"missom {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="{impute,map}")
+
+    def add_command(name: str, purpose: str, example: str) -> argparse.ArgumentParser:
+        command = commands.add_parser(
+            name,
+            help=purpose,
+            description=f"{purpose[0].upper()}{purpose[1:]}.",
+            usage=f"missom {name} {example} [options]",
+            prog=f"missom {name}",
+            allow_abbrev=False,
+        )
+        command.add_argument("file", type=Path, help="a CSV, TSV, xlsx or Parquet table")
+        return command
+
+    impute = add_command("impute", "write the same table with its gaps filled", "FILE -o OUT")
+    impute.add_argument(
+        "-o", "--out", "--output", type=Path, required=True, metavar="OUT",
+        help="the filled table; its suffix picks the format",
+    )  # fmt: skip
+    draw = add_command(
+        "map", "write the filled table, units, clusters, plots and a web page", "FILE --out DIR"
+    )
+    draw.add_argument("-o", "--out", type=Path, required=True, metavar="DIR", help="output folder")
+    draw.add_argument("--label", metavar="COL", help="colour the rows by it; it steers nothing")
+    draw.add_argument(
+        "--clusters", type=_at_least(1), metavar="N",
+        help="how many clusters of units (default: the best of 2 to 8 by silhouette)",
+    )  # fmt: skip
+    for command in (impute, draw):
+        _add_column_options(command)
+        _add_map_options(command)
+        _add_file_options(command)
+    args = parser.parse_args(argv)
+    _check_combinations(args, commands.choices[args.command])
+    return args
+
+
+def _add_column_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("columns and gaps (each option may be repeated)").add_argument
+    for flag, metavar, purpose in [
+        ("--columns", "A,B", "use only these columns (default: all numbers but IDs)"),
+        ("--include", "A,B", "also use these, although they were taken to be IDs or text"),
+        ("--exclude", "A,B", "leave these columns as they are"),
+        ("--missing", "CODE", "one more entry that marks a gap, such as -999 or '<0.05'"),
+    ]:
+        add(flag, action="append", default=[], metavar=metavar, help=purpose)
+
+
+def _add_map_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("the map").add_argument
+    add("--grid", type=_grid, metavar="XxY", help="such as 9x7 (default: from the number of rows)")
+    add("--topology", choices=["hexagonal", "rectangular"], help="default: hexagonal")
+    add("--toroidal", action="store_true", help="join opposite edges")
+    add("--epochs", type=_at_least(1), metavar="N", help="passes over the rows (default: 100)")
+    add("--seed", type=_at_least(0), default=0, metavar="N", help="default: 0")
+    add(
+        "--imputation", choices=["auto", "neighborhood", "posterior"],
+        help="the rule that fills gaps (default: auto, the one that does better on hidden cells)",
+    )  # fmt: skip
+    add(
+        "--repeats", type=_at_least(0), metavar="N",
+        help="rounds of hiding cells to estimate the error (default: 1 to 5, by size; 0 skips it)",
+    )  # fmt: skip
+    add("--uncertainty", type=Path, metavar="FILE", help="write each cell's standard deviation")
+    add("--save-model", type=Path, metavar="FILE", help="save the fitted map")
+    add("--model", type=Path, metavar="FILE", help="apply a saved map instead of fitting one")
+
+
+def _add_file_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("the file (detected unless given)").add_argument
+    add("--sheet", metavar="NAME", help="a worksheet's name, or its number from 1")
+    add("--header", type=_at_least(0), metavar="LINE", help="the line of names, or 0 for none")
+    add("--delimiter", metavar="CHAR", help="one character, or tab, comma, semicolon, pipe, space")
+    add("--decimal", metavar="MARK", help="'.' or ','")
+    add("--encoding", metavar="NAME", help="such as utf-8, cp1252 or cp932")
+
+
+def _check_combinations(args: argparse.Namespace, parser: argparse.ArgumentParser) -> None:
+    for name in _TRAINING_OPTIONS if args.model else ():
+        if getattr(args, name):
+            parser.error(f"--{name} cannot be combined with --model, which fixes it")
+    if args.uncertainty and args.imputation == "neighborhood":
+        parser.error("--uncertainty needs --imputation posterior")
+    if args.imputation == "auto" and args.repeats == 0:
+        parser.error("--imputation auto needs --repeats of at least 1")
+
+
+def _at_least(least: int) -> Callable[[str], int]:
+    def parse(text: str) -> int:
+        if not re.fullmatch(r"[0-9]{1,18}", text) or int(text) < least:
+            raise argparse.ArgumentTypeError(f"{text!r} is not a whole number of at least {least}")
+        return int(text)
+
+    return parse
+
+
+def _grid(text: str) -> tuple[int, int]:
+    match = re.fullmatch(
+        r"([1-9][0-9]{0,17}) ?[xX,\N{MULTIPLICATION SIGN}] ?([1-9][0-9]{0,17})", text
+    )
+    if not match:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a grid such as 9x7")
+    return int(match[1]), int(match[2])

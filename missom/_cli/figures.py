@@ -1,0 +1,102 @@
+"""The pictures of ``missom map``, drawn without pyplot so that no display is needed."""
+
+import io
+import math
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from missom import plots
+from missom._cli.data import Data
+from missom._cli.fitting import Fit
+from missom._tables.cells import GapCodes
+from missom._types import Ints
+
+_CAPTIONS = {
+    "labels": "The labels of the rows in each unit. They took no part in training.",
+    "clusters": "Groups of units with similar codes.",
+    "u-matrix": "How far each unit lies from its neighbors. Ridges separate groups.",
+    "counts": "How many rows each unit stands for.",
+    "quality": "How far a unit's rows lie from its code, on average.",
+    "missing-share": "The share of cells that were gaps among each unit's rows.",
+    "code-profiles": "Each unit's code, one bar per column.",
+    "missing-pattern": "Where the table's gaps are.",
+    "training-curve": "The error during training.",
+    "component-planes": "Each column's value across the map. Alike planes mean related columns.",
+}
+NAMES = tuple(_CAPTIONS)
+_MOST_PLANES = 48
+_PLANES_PER_ROW = 4
+
+
+@dataclass
+class Picture:
+    name: str
+    caption: str
+    png: bytes
+
+
+def draw_all(data: Data, fit: Fit, clusters: Ints) -> tuple[list[Picture], list[str]]:
+    """Return the pictures and any notices."""
+    som, rows = fit.som, fit.inputs
+
+    def outlined(ax: Axes) -> Axes:
+        return plots.cluster_boundaries(som, clusters, ax=ax)
+
+    panels: dict[str, Callable[[Axes], object]] = {
+        "labels": lambda ax: outlined(plots.rows_by_label(som, rows, _labels(data), ax=ax)),
+        "clusters": outlined,
+        "u-matrix": lambda ax: plots.u_matrix(som, ax=ax),
+        "counts": lambda ax: plots.counts(som, rows, ax=ax),
+        "quality": lambda ax: plots.quality(som, rows, ax=ax),
+        "missing-share": lambda ax: plots.missing_share(som, rows, ax=ax),
+        "code-profiles": lambda ax: plots.code_profiles(som, ax=ax),
+        "missing-pattern": lambda ax: plots.missing_pattern(data.numbers, ax=ax),
+        "training-curve": lambda ax: plots.training_curve(som, ax=ax),
+    }
+    if data.label is None:
+        del panels["labels"]
+    pictures = []
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        for name, draw in panels.items():
+            figure = Figure(figsize=(6.4, 4.6), layout="constrained")
+            draw(figure.add_subplot())
+            pictures.append(_picture(name, figure))
+        pictures.append(_picture("component-planes", _component_planes(fit)))
+    notices = [
+        "The plots' font lacks some letters of the names, which show as boxes."
+        if "missing from font" in (message := str(warning.message))
+        else message
+        for warning in caught
+    ]
+    if som.n_features_in_ > _MOST_PLANES:
+        notices.append(f"Only the first {_MOST_PLANES} columns have a component plane.")
+    return pictures, list(dict.fromkeys(notices))
+
+
+def _labels(data: Data) -> list[object]:
+    column = data.table.column(data.label)
+    if column.kind == "number" and not len(column.words):
+        return [int(value) if value.is_integer() else value for value in column.values.tolist()]
+    gaps = GapCodes()
+    return [None if text in gaps else text for text in data.table.text(column.name)]
+
+
+def _component_planes(fit: Fit) -> Figure:
+    count = min(fit.som.n_features_in_, _MOST_PLANES)
+    across = min(count, _PLANES_PER_ROW)
+    down = math.ceil(count / across)
+    figure = Figure(figsize=(3.2 * across, 2.3 * down), layout="constrained")
+    axes = figure.subplots(down, across, squeeze=False)
+    plots.component_planes(fit.som, axes, columns=range(count))
+    return figure
+
+
+def _picture(name: str, figure: Figure) -> Picture:
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="png", dpi=130)
+    return Picture(name, _CAPTIONS[name], buffer.getvalue())

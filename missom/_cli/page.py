@@ -1,0 +1,74 @@
+"""The self-contained web page of ``missom map``."""
+
+import base64
+from collections.abc import Mapping, Sequence
+
+import jinja2
+import numpy as np
+
+from missom import __version__
+from missom._cli.data import Data
+from missom._cli.figures import Picture
+from missom._cli.fitting import Fit
+from missom._cli.placement import Placement
+from missom._cli.summary import ERROR_HEADINGS, digits, error_rows
+from missom._tables.cells import text_of
+
+_FARTHEST_ROWS = 10
+_MOST_NAME_COLUMNS = 3
+
+
+def render_page(
+    data: Data,
+    fit: Fit,
+    placed: Placement,
+    pictures: Sequence[Picture],
+    facts: Mapping[str, str],
+    notices: Sequence[str],
+) -> str:
+    """One HTML document that needs no other file, no network and no script."""
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("missom._cli", "."),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters["base64"] = lambda content: base64.b64encode(content).decode()
+    errors = error_rows(data, fit)
+    return environment.get_template("page.html.jinja").render(
+        title=data.table.sheet.path.name.encode(errors="replace").decode(),
+        version=__version__,
+        facts={name: text.encode(errors="replace").decode() for name, text in facts.items()},
+        notices=list(dict.fromkeys(notices)),
+        pictures=pictures,
+        errors=[ERROR_HEADINGS, *errors] if errors else [],
+        clusters=_cluster_means(fit, placed),
+        farthest=_farthest_rows(data, placed),
+    )
+
+
+def _cluster_means(fit: Fit, placed: Placement) -> list[list[str]]:
+    groups = fit.filled.groupby(placed.rows["cluster"].astype(float).to_numpy())
+    means = groups.mean()
+    rows = [["cluster", *(f"{cluster:.0f}" for cluster in means.index)]]
+    rows.append(["number of rows", *(f"{size:,}" for size in groups.size())])
+    for name, values in means.items():
+        # Enough digits to tell the means apart, also near 1e12 with a spread of 1.
+        spread, size = np.ptp(fit.filled[name].to_numpy()), values.abs().max()
+        extra = max(round(np.log10(size / spread)), 0) if spread > 0 and size > 0 else 0
+        rows.append([name, *(digits(value, min(3 + extra, 17)) for value in values)])
+    return rows
+
+
+def _farthest_rows(data: Data, placed: Placement) -> list[list[str]]:
+    table = data.table
+    names = [name for name, why in data.left_out.items() if why in ("ID", "label", "text")]
+    names = names[:_MOST_NAME_COLUMNS]
+    farthest = placed.rows.astype(float).dropna().nlargest(_FARTHEST_ROWS, "distance")
+    rows = [["in the file", *names, "unit", "cluster", "distance"]]
+    for row, place in farthest.iterrows():
+        cells = [text_of(table.columns[name].cells[row]) for name in names]
+        numbers = [f"{place['unit']:.0f}", f"{place['cluster']:.0f}", digits(place["distance"])]
+        rows.append([table.place(row), *cells, *numbers])
+    return rows
