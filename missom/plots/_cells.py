@@ -1,0 +1,94 @@
+"""The units of a grid as cells that tile the plane."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
+from matplotlib.colorbar import Colorbar
+from matplotlib.ticker import MaxNLocator
+from scipy.spatial import KDTree
+
+from missom._grid import Grid
+from missom._types import Bools, Floats, Ints
+
+_CELLS_ID = "units"
+_MARGIN = 0.1
+_SMALLEST_FONT = 5.0
+_LARGEST_FONT = 10.0
+
+
+def _corners(grid: Grid) -> Floats:
+    """Return a cell's corners around its centre, anticlockwise."""
+    if grid.topology == "rectangular":
+        return np.array([[0.5, -0.5], [0.5, 0.5], [-0.5, 0.5], [-0.5, -0.5]])
+    angles = np.radians(np.arange(30, 360, 60))
+    return np.column_stack([np.cos(angles), np.sin(angles)]) / np.sqrt(3)
+
+
+def cell_sides(grid: Grid) -> tuple[Floats, Ints]:
+    """Return each cell's sides, (K, s, 2, 2), and the unit across each, (K, s), or -1 for none."""
+    corners = _corners(grid)
+    sides = np.stack([corners, np.roll(corners, -1, axis=0)], axis=1)
+    # Mirroring a centre in the midpoint of a side gives the centre on its other side.
+    mirrored = grid.positions[:, None] + sides.sum(axis=1)
+    row_height = 1.0 if grid.topology == "rectangular" else np.sqrt(3) / 2
+    period = [grid.xdim, grid.ydim * row_height] if grid.toroidal else None
+    distance, across = KDTree(grid.positions, boxsize=period).query(mirrored)
+    return grid.positions[:, None, None] + sides, np.where(distance < 1e-6, across, -1)
+
+
+def has_cells(ax: Axes) -> bool:
+    """Tell whether a map is already drawn on `ax`."""
+    return any(collection.get_gid() == _CELLS_ID for collection in ax.collections)
+
+
+def draw_cells(ax: Axes, grid: Grid, title: str, empty: Bools | None = None) -> PolyCollection:
+    """Draw one white cell per unit, in the units' order, and hatch the `empty` ones."""
+    outlines = grid.positions[:, None] + _corners(grid)
+    # Outlines thin out on large maps, where they would otherwise hide the colours.
+    width = min(0.6, 10 / max(grid.xdim, grid.ydim))
+    cells = PolyCollection(
+        list(outlines), facecolors="white", edgecolors="0.75", linewidths=width, gid=_CELLS_ID
+    )
+    ax.add_collection(cells)
+    if empty is not None and empty.any():
+        ax.add_collection(
+            PolyCollection(
+                list(outlines[empty]),
+                facecolors="white",
+                edgecolors="0.75",
+                linewidths=width,
+                hatch="/////",
+                gid="empty",
+            )
+        )
+    low, high = outlines.min(axis=(0, 1)) - _MARGIN, outlines.max(axis=(0, 1)) + _MARGIN
+    ax.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal", xticks=[], yticks=[])
+    ax.set_frame_on(False)
+    ax.set_title(title)
+    return cells
+
+
+def draw_values(
+    ax: Axes,
+    grid: Grid,
+    values: Floats,
+    title: str,
+    label: str = "",
+    *,
+    limits: tuple[float, float] | None = None,
+) -> Colorbar:
+    """Colour each cell by its value, hatch those with NaN, and add a colour bar."""
+    cells = draw_cells(ax, grid, title, empty=np.isnan(values))
+    cells.set(array=np.ma.masked_invalid(values), cmap="viridis", edgecolor="white", clim=limits)
+    bar = ax.figure.colorbar(cells, ax=ax, label=label, fraction=0.04, pad=0.03)
+    bar.locator = MaxNLocator(5, steps=[1, 2, 5, 10])
+    return bar
+
+
+def fitting_font_size(ax: Axes, characters: int) -> float | None:
+    """Return a size at which so many characters fit in a cell, or None if none is legible."""
+    box = ax.get_position(original=True).transformed(ax.figure.transSubfigure)
+    pixels = min(box.width / np.ptp(ax.get_xlim()), box.height / np.ptp(ax.get_ylim()))
+    points = pixels * 72 / ax.figure.dpi
+    size = min(_LARGEST_FONT, 1.1 * points / max(characters, 2.5))
+    return size if size >= _SMALLEST_FONT else None

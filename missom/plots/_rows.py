@@ -1,0 +1,98 @@
+"""Plots that sum up the rows won by each unit."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from missom import MissSOM
+from missom._types import Floats
+from missom.plots._cells import draw_values, fitting_font_size
+from missom.plots._common import axes_or_new, missing_cells, percent_tick
+
+
+def counts(som: MissSOM, X: Any, *, ax: Axes | None = None) -> Axes:
+    """Colour each unit by the number of rows that it wins, and print it where it fits.
+
+    Parameters
+    ----------
+    som : MissSOM
+        A fitted map.
+    X : array-like or DataFrame of shape (n, p)
+        Rows to place on the map; they may have gaps. Units that win none are hatched.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; a new figure by default.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    wins = np.bincount(som.predict(X), minlength=som.grid_.n_units)
+    most = wins.max()
+    ax = axes_or_new(ax)
+    values = np.where(wins > 0, wins, np.nan)
+    bar = draw_values(ax, som.grid_, values, "Rows per unit", "Rows", limits=(0, most))
+    bar.locator = MaxNLocator(5, steps=[1, 2, 5, 10], integer=True)
+    if size := fitting_font_size(ax, len(str(most))):
+        for (x, y), count in zip(som.grid_.positions[wins > 0], wins[wins > 0], strict=True):
+            colour = "black" if count > most / 2 else "white"
+            ax.text(x, y, str(count), color=colour, size=size, ha="center", va="center_baseline")
+    return ax
+
+
+def quality(som: MissSOM, X: Any, *, ax: Axes | None = None) -> Axes:
+    """Colour each unit by the mean distance from its rows to its code.
+
+    Light units stand for their rows poorly. The distance is `MissSOM.winner_distance`.
+
+    Parameters
+    ----------
+    som : MissSOM
+        A fitted map.
+    X : array-like or DataFrame of shape (n, p)
+        Rows to place on the map; they may have gaps. Units that win none are hatched.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; a new figure by default.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    distances = _mean_per_unit(som, X, som.winner_distance(X))
+    ax = axes_or_new(ax)
+    draw_values(ax, som.grid_, distances, "Quality", "Mean distance to the code")
+    return ax
+
+
+def missing_share(som: MissSOM, X: Any, *, ax: Axes | None = None) -> Axes:
+    """Colour each unit by the share of missing cells in its rows.
+
+    Parameters
+    ----------
+    som : MissSOM
+        A fitted map.
+    X : array-like or DataFrame of shape (n, p)
+        Rows to place on the map, with their gaps. Units that win none are hatched.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; a new figure by default.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    shares = _mean_per_unit(som, X, missing_cells(X).mean(axis=1))
+    ax = axes_or_new(ax)
+    limits = (0.0, np.nanmax(shares) or 1.0)
+    bar = draw_values(ax, som.grid_, shares, "Missing cells per unit", "Share", limits=limits)
+    bar.formatter = FuncFormatter(percent_tick)
+    return ax
+
+
+def _mean_per_unit(som: MissSOM, X: Any, values: Floats) -> Floats:
+    """Average the rows' `values` by winner, skipping NaN; a unit with none gets NaN."""
+    known = ~np.isnan(values)
+    winners, n_units = som.predict(X)[known], som.grid_.n_units
+    sums = np.bincount(winners, weights=values[known], minlength=n_units)
+    wins = np.bincount(winners, minlength=n_units)
+    return np.divide(sums, wins, out=np.full(n_units, np.nan), where=wins > 0)
