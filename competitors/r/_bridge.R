@@ -1,0 +1,137 @@
+# The R side of the bridge. Python calls these functions by name and passes only values.
+
+# Calls `task` under a seed. Returns its named matrices, flattened, or the message of its error.
+run <- function(task, arguments, seed) {
+  # A worker that is killed cannot clean up, so R's scratch folder goes as soon as it is idle.
+  tempdir(check = TRUE)
+  on.exit(if (!length(dir(tempdir(), all.files = TRUE, no.. = TRUE))) unlink(tempdir(), TRUE))
+  tryCatch(
+    {
+      set.seed(seed, "Mersenne-Twister", "Inversion", "Rejection")
+      matrices <- suppressWarnings(do.call(task, arguments))
+      lapply(matrices, function(m) list(as.double(m), dim(m)))
+    },
+    error = function(condition) enc2utf8(paste(conditionMessage(condition), collapse = " "))
+  )
+}
+
+load_packages <- function(packages) {
+  lapply(packages, loadNamespace)
+  list()
+}
+
+# Python marks gaps with NaN, but much R code looks for NA alone.
+with_na <- function(x) replace(x, is.na(x), NA)
+
+# Packages --------------------------------------------------------------------------------------
+
+vim_knn <- function(x, settings) {
+  filled <- do.call(VIM::kNN, c(list(as.data.frame(with_na(x))), settings))
+  list(imputed = as.matrix(filled)[, seq_len(ncol(x)), drop = FALSE])
+}
+
+amelia <- function(x, settings) {
+  # amelia() would swallow a misspelt argument in its dots.
+  known <- names(formals(utils::getS3method("amelia", "default", envir = asNamespace("Amelia"))))
+  unknown <- setdiff(names(settings), known)
+  if (length(unknown)) stop("unused argument: ", toString(unknown))
+  fit <- do.call(Amelia::amelia, c(list(as.data.frame(with_na(x))), settings))
+  if (fit$code != 1) stop(fit$message)
+  draws <- lapply(fit$imputations, as.matrix)
+  list(imputed = Reduce(`+`, draws) / length(draws))
+}
+
+missforest <- function(x, settings) {
+  fit <- do.call(missForest::missForest, c(list(as.data.frame(with_na(x))), settings))
+  list(imputed = as.matrix(fit$ximp))
+}
+
+kohonen <- function(x, settings, grid) {
+  x <- with_na(x)
+  grid <- do.call(kohonen::somgrid, grid)
+  fit <- do.call(kohonen::supersom, c(list(list(x), grid = grid), settings))
+  codes <- fit$codes[[1]]
+  # supersom() sets aside the rows with too many gaps; they have no winner.
+  mapped <- setdiff(seq_len(nrow(x)), fit$na.rows)
+  x[mapped, ] <- codes[fit$unit.classif, ]
+  list(imputed = x, codes = codes)
+}
+
+missom <- function(x, settings, grid) {
+  grid <- do.call(missSOM::somgrid, grid)
+  fit <- do.call(missSOM::imputeSOM, c(list(with_na(x), grid = grid), settings))
+  # A complete table gets no ximp.
+  list(imputed = if (anyNA(x)) as.matrix(fit$ximp) else x, codes = fit$codes)
+}
+
+ampute <- function(x, settings) {
+  list(mask = is.na(do.call(mice::ampute, c(list(as.data.frame(x)), settings))$amp))
+}
+
+# Users' functions ------------------------------------------------------------------------------
+
+find_function <- function(path, name) {
+  # Unlike source(), readLines() gets past the byte order mark that some Windows editors write.
+  lines <- readLines(path, warn = FALSE)
+  code <- tryCatch(parse(text = lines, keep.source = FALSE), error = function(condition) {
+    problem <- sub("^<text>:", "line ", conditionMessage(condition))
+    stop("the file does not parse: ", strsplit(problem, "\n")[[1]][1])
+  })
+  definitions <- new.env(parent = globalenv())
+  previous <- setwd(dirname(path))
+  on.exit(setwd(previous))
+  eval(code, definitions)
+  # Files that this one sources define their functions globally. Packages' functions do not count.
+  for (scope in list(definitions, globalenv())) {
+    found <- get0(name, scope, mode = "function", inherits = FALSE)
+    if (!is.null(found)) return(found)
+  }
+  stop("the file defines no function named '", name, "'")
+}
+
+loaded <- new.env()
+
+load_function <- function(path, name) {
+  loaded$impute <- find_function(path, name)
+  list()
+}
+
+call_function <- function(x, settings) {
+  x <- with_na(x)
+  # Passing the name keeps the whole table out of the call that the function may print.
+  result <- do.call(loaded$impute, c(list(quote(x)), settings))
+  if (!is.list(result) || is.data.frame(result)) result <- list(imputed = result)
+  matrices <- list(imputed = numeric_matrix(result[["imputed"]], "imputed"))
+  if (!is.null(result[["codes"]])) matrices$codes <- numeric_matrix(result[["codes"]], "codes")
+  matrices
+}
+
+numeric_matrix <- function(value, role) {
+  if (is.data.frame(value)) value <- as.matrix(value)
+  if (!is.matrix(value) || !is.numeric(value)) {
+    stop(
+      "the function must return a numeric matrix, or list(imputed = , codes = ) of them, but ",
+      role, " is ", if (is.matrix(value)) paste(typeof(value), "matrix") else class(value)[1]
+    )
+  }
+  value
+}
+
+# Checks, run by Rscript. Each returns lines of text. ---------------------------------------------
+
+versions <- function(...) {
+  version_of <- function(package) {
+    tryCatch(format(utils::packageVersion(package)), error = function(condition) "absent")
+  }
+  c(format(getRversion()), vapply(c(...), version_of, ""))
+}
+
+function_problem <- function(path, name) {
+  tryCatch(
+    {
+      find_function(path, name)
+      character()
+    },
+    error = conditionMessage
+  )
+}
