@@ -1,3 +1,36 @@
-"""Self-organizing maps for tables with gaps."""
+"""Self-organizing maps for tables with gaps.
+
+`MissSOM` is the estimator. `missom.plots` draws it, and `missom.metrics` scores any map.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from missom._codebook import Loss
+    from missom._estimator import MissSOM
+    from missom._grid import Grid
+    from missom._holdout import estimate_imputation_error
 
 __version__ = "0.1.0"
+__all__ = ["Grid", "Loss", "MissSOM", "estimate_imputation_error"]
+
+# Loaded on first use: scikit-learn and numba take over a second, which `--help` need not wait for.
+_MODULE_OF = {
+    "Grid": "_grid",
+    "Loss": "_codebook",
+    "MissSOM": "_estimator",
+    "estimate_imputation_error": "_holdout",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name in _MODULE_OF:
+        return getattr(import_module(f"missom.{_MODULE_OF[name]}"), name)
+    if name in ("metrics", "plots"):
+        return import_module(f"missom.{name}")
+    raise AttributeError(f"module 'missom' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__", "metrics", "plots"]

@@ -15,6 +15,8 @@ def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
     The scratch name ends in ``.part``, so tell the writer which format to use.
     """
     target = Path(path).resolve()
+    if target.exists() and not target.is_file():
+        raise ValueError(f"cannot write {path}: it is a folder or a device, not a file")
     scratch = target.with_name(f".{secrets.token_hex(6)}.part")
     try:
         yield scratch
