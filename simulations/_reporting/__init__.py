@@ -1,0 +1,1 @@
+"""Everything that follows from a run's scores: figures, tables, the report and comparisons."""

@@ -1,0 +1,126 @@
+"""One self-contained HTML page for a run."""
+
+import base64
+import os
+from collections import Counter
+from pathlib import Path
+
+import jinja2
+import yaml
+
+from missom._files import write_text
+from simulations._reporting import gallery, reproduction, verdicts
+from simulations._reporting.claims import Claim, judge_claims
+from simulations._reporting.study import ERRORS, LABELS, Study
+from simulations._reporting.table import Table, interval, number
+from simulations._reporting.tables import build_tables
+from simulations._results import STATUSES, Run
+
+
+def write_report(run: Run, folder: str | os.PathLike[str]) -> Path:
+    """Write ``folder/report.html``, with the figures of ``folder/figures`` embedded.
+
+    Parameters
+    ----------
+    run : Run
+    folder : path-like
+        The result folder. A figure that it lacks is named in the report as missing.
+
+    Returns
+    -------
+    Path
+        The report.
+    """
+    study = Study(run)
+    tables = build_tables(study)
+    claims = judge_claims(study)
+    titles = {figure.stem: figure.title for figure in gallery.boxplot_figures(study)}
+    if study.rivals:
+        titles[gallery.TRADEOFF] = "Imputation error against time"
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).parent),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        keep_trailing_newline=True,
+    )
+    page = environment.get_template("report.html.jinja").render(
+        name=run.config.get("name", "study"),
+        study=study,
+        findings=_findings(study, tables, claims),
+        claims=claims,
+        verdict=verdicts.verdict,
+        part_header=reproduction.PART_HEADER,
+        part_cells=reproduction.part_cells,
+        figures=[
+            (title, _embed(Path(folder, "figures", f"{s}.png"))) for s, title in titles.items()
+        ],
+        tables=tables,
+        provenance=run.provenance,
+        config=yaml.safe_dump(run.config, sort_keys=False, allow_unicode=True),
+    )
+    path = Path(folder, "report.html")
+    write_text(path, page)
+    return path
+
+
+def _embed(png: Path) -> str | None:
+    return base64.b64encode(png.read_bytes()).decode() if png.is_file() else None
+
+
+def _findings(study: Study, tables: dict[str, Table], claims: list[Claim]) -> list[str]:
+    counts = Counter(study.scores["status"])
+    words = ("with a result", "not applicable", "failed", "timed out")
+    tally = [f"{counts[s]:,} {w}" for s, w in zip(STATUSES, words, strict=True) if counts[s]]
+    findings = [f"Fits: {', '.join(tally) or 'none'}."]
+    if study.n_replicates < verdicts.ENOUGH_REPLICATES:
+        findings.append(
+            f"With fewer than {verdicts.ENOUGH_REPLICATES} replicates the intervals are wide and "
+            "the tests weak: read this run as a trial."
+        )
+    findings += _leaders(study, tables["overview"])
+    findings += _against_baseline(study, tables["ratios"])
+    if claims:
+        numbers: dict[str, list[str]] = {}
+        for claim in claims:
+            numbers.setdefault(verdicts.verdict(*claim.parts), []).append(str(claim.number))
+        listed = "; ".join(f"{verdict}: {', '.join(n)}" for verdict, n in numbers.items())
+        findings.append(f"The paper's claims, by number. {listed.capitalize()}.")
+    return findings
+
+
+def _leaders(study: Study, overview: Table) -> list[str]:
+    ok = study.scores[study.scores["status"] == "ok"]
+    contested = set(ok.loc[ok["method"].isin(study.rivals), "dataset"])
+    findings = []
+    for score in ERRORS:
+        led: dict[str, list[str]] = {}
+        ranks = overview.data[overview.data["score"] == score]
+        for dataset, rows in ranks.groupby("dataset", sort=False):
+            if dataset in contested and len(rows) > 1:
+                best = rows.loc[rows["mean_rank"] <= rows["mean_rank"].min() + 1e-9, "method"]
+                led.setdefault(" tied with ".join(best), []).append(dataset)
+        if led:
+            listed = "; ".join(f"{best} on {', '.join(where)}" for best, where in led.items())
+            findings.append(f"Best mean rank in {LABELS[score].lower()}: {listed}.")
+    return findings
+
+
+def _against_baseline(study: Study, ratios: Table) -> list[str]:
+    overall = ratios.data[ratios.data["dataset"].isna()].sort_values("ratio")
+    findings = []
+    for side, rows in (
+        ("lower", overall[overall["high"] < 1]),
+        ("higher", overall[overall["low"] > 1]),
+    ):
+        if listed := [
+            f"{row.method} {number(row.ratio)} ({interval(row.low, row.high)}"
+            f"{', on part of the study' * row.partial})"
+            for row in rows.itertuples()
+        ]:
+            findings.append(
+                f"Imputation error {side} than that of {study.baseline}, as a ratio over all "
+                f"datasets with its 95% interval: {'; '.join(listed)}."
+            )
+    return findings

@@ -1,0 +1,133 @@
+"""Tables that describe the scores: Table 1, the summary, interval coverage and failures."""
+
+import numpy as np
+import pandas as pd
+
+from simulations._reporting.inference import mean_and_sd, mean_estimate
+from simulations._reporting.study import LABELS, Study
+from simulations._reporting.table import (
+    Table,
+    interval,
+    mean_with_sd,
+    number,
+    percent,
+    scenario_cells,
+)
+from simulations._results import SCENARIO, STATUSES
+
+_TABLE_1_SCORES = ("topographic_error", "quantization_error", "imputation_error", "ari", "seconds")
+_LONGEST_REASON = 300
+
+
+def table1(study: Study) -> Table:
+    """Chosen methods side by side on one dataset, laid out as the paper's Table 1."""
+    chosen = study.config.get("table1") or {}
+    dataset = chosen.get("dataset") or next(iter(study.datasets), "")
+    scenarios = sorted(study.scenarios_of(dataset), key=lambda s: study.rates.index(s.rate))
+    present = {method for scenario in scenarios for method in study.methods_in(scenario)}
+    methods = [method for method in chosen.get("methods") or study.methods if method in present]
+    shared = {scenario: study.shared_replicates(scenario, methods) for scenario in scenarios}
+
+    records, rows = [], []
+    for score in _TABLE_1_SCORES:
+        for method in methods:
+            rows.append([LABELS[score], method])
+            for scenario in scenarios:
+                values = study.values(score, scenario, method)[shared[scenario]]
+                mean, sd = mean_and_sd(values)
+                records.append((*scenario, score, method, len(values), _count(values), mean, sd))
+                rows[-1].append(mean_with_sd(mean, sd))
+    for method in methods:
+        statuses = [study.status(scenario, method)[shared[scenario]] for scenario in scenarios]
+        counts = [f"{(status == 'ok').sum()} of {len(status)}" for status in statuses]
+        rows.append(["Fits with a result", method, *counts])
+    return Table(
+        "table1",
+        "Table 1",
+        f"Mean (sd) on the dataset {dataset}, over the replicates on which all of these methods "
+        "were run.",
+        pd.DataFrame(records, columns=[*SCENARIO, "score", "method", "fits", "ok", "mean", "sd"]),
+        ["Score", "Method", *(f"{percent(s.rate)} {s.mechanism}" for s in scenarios)],
+        rows,
+    )
+
+
+def summary(study: Study) -> Table:
+    """Every method in every scenario."""
+    records, rows = [], []
+    for scenario in study.scenarios:
+        for method in study.methods_in(scenario):
+            counts = [int((study.status(scenario, method) == status).sum()) for status in STATUSES]
+            moments = [mean_and_sd(study.values(score, scenario, method)) for score in LABELS]
+            records.append((*scenario, method, *counts, *np.ravel(moments)))
+            shown = [mean_with_sd(*pair) for pair in moments]
+            rows.append([*scenario_cells(scenario), method, *map(str, counts), *shown])
+    moment_names = [f"{score}_{moment}" for score in LABELS for moment in ("mean", "sd")]
+    status_labels = ["OK", "N/A", "Failed", "Timeout"]
+    return Table(
+        "summary",
+        "Summary",
+        "The number of fits by status (N/A: not applicable), and the mean (sd) over the fits with "
+        "a result.",
+        pd.DataFrame(records, columns=[*SCENARIO, "method", *STATUSES, *moment_names]),
+        ["Dataset", "Mechanism", "Rate", "Method", *status_labels, *LABELS.values()],
+        rows,
+    )
+
+
+def coverage(study: Study) -> Table:
+    """How often the 90% intervals hold the true value, for methods that give intervals."""
+    records, rows = [], []
+    for method in study.methods:
+        for dataset in study.datasets:
+            for mechanism in study.mechanisms:
+                scenarios = [s for s in study.scenarios_of(dataset) if s.mechanism == mechanism]
+                values = np.array([study.values("coverage_90", s, method) for s in scenarios])
+                if not _count(values):
+                    continue
+                fits = sum(int((study.status(s, method) != "").sum()) for s in scenarios)
+                seen = np.isfinite(values).any(axis=0)
+                share = mean_estimate(np.nanmean(values[:, seen], axis=0))
+                low, high = np.clip([share.low, share.high], 0, 1)
+                names = [method, dataset, mechanism]
+                records.append((*names, fits, _count(values), share.value, low, high))
+                counted = f"{_count(values)} of {fits}"
+                rows.append([*names, counted, number(share.value), interval(low, high)])
+    columns = ["method", "dataset", "mechanism", "fits", "ok", "coverage_90", "low", "high"]
+    return Table(
+        "coverage",
+        "Coverage of 90% intervals",
+        "The share of masked cells whose true value lies in the method's interval, averaged over "
+        "rates. The aim is 0.9.",
+        pd.DataFrame(records, columns=columns),
+        ["Method", "Dataset", "Mechanism", "Fits", "Coverage", "95% interval"],
+        rows,
+    )
+
+
+def failures(study: Study) -> Table:
+    """The fits without a result, by cause."""
+    lost = study.scores[study.scores["status"] != "ok"]
+    causes = lost["reason"].str.replace(r"\d+", "0", regex=True)
+    groups = [fits for _, fits in lost.groupby(["status", "method", "dataset", causes])]
+    groups.sort(key=lambda fits: fits["status"].iloc[0] == "not_applicable")
+    records, rows = [], []
+    for fits in groups:
+        first = fits.iloc[0]
+        where = f"{first.mechanism} {percent(first.rate)}, replicate {first.replicate}"
+        names = [first.method, first.dataset, first.status]
+        records.append((*names, len(fits), where, first.reason))
+        reason = first.reason[:_LONGEST_REASON] + "..." * (len(first.reason) > _LONGEST_REASON)
+        rows.append([*names[:2], first.status.replace("_", " "), str(len(fits)), where, reason])
+    return Table(
+        "failures",
+        "Fits without a result",
+        "Reasons that differ only in their numbers share a row. scores.csv has each one in full.",
+        pd.DataFrame(records, columns=["method", "dataset", "status", "fits", "first", "reason"]),
+        ["Method", "Dataset", "Status", "Fits", "First case", "Its reason"],
+        rows,
+    )
+
+
+def _count(values: np.ndarray) -> int:
+    return int(np.isfinite(values).sum())

@@ -1,0 +1,66 @@
+"""The tables of a run, as CSV, Markdown and LaTeX."""
+
+import os
+from pathlib import Path
+
+from missom._files import write_text
+from simulations._reporting import reproduction, standings, summaries
+from simulations._reporting.claims import judge_claims
+from simulations._reporting.study import Study
+from simulations._reporting.table import Table, to_latex, to_markdown
+from simulations._results import Run, csv_text
+
+_RENDERERS = {
+    "csv": lambda table: csv_text(table.data, digits=5),
+    "md": to_markdown,
+    "tex": to_latex,
+}
+
+
+def write_tables(run: Run, folder: str | os.PathLike[str]) -> list[Path]:
+    """Write the tables under ``folder/tables``, and remove those that the run no longer has.
+
+    Parameters
+    ----------
+    run : Run
+    folder : path-like
+        The result folder.
+
+    Returns
+    -------
+    list of Path
+        The files written. ``table1`` and ``summary`` are always among them; any other table
+        is written only if it has a row.
+    """
+    written = []
+    for table in build_tables(Study(run)).values():
+        for suffix, render in _RENDERERS.items():
+            path = Path(folder, "tables", f"{table.name}.{suffix}")
+            if table.rows or table.name in ("table1", "summary"):
+                write_text(path, render(table))
+                written.append(path)
+            else:
+                path.unlink(missing_ok=True)
+    return written
+
+
+def build_tables(study: Study) -> dict[str, Table]:
+    """Every table by name, those without rows included."""
+    claims = judge_claims(study)
+    paired, ranks = standings.paired(study), standings.ranks(study)
+    printed = reproduction.printed_table(study)
+    tables = [
+        summaries.table1(study),
+        summaries.summary(study),
+        summaries.coverage(study),
+        summaries.failures(study),
+        standings.overview(study, paired, ranks),
+        standings.ratios(study),
+        paired,
+        ranks,
+        reproduction.claims_table(claims),
+        reproduction.checks_table(claims),
+        reproduction.agreement_table(printed),
+        printed,
+    ]
+    return {table.name: table for table in tables}

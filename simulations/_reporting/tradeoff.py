@@ -1,0 +1,92 @@
+"""Imputation error against time."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import LogLocator, NullFormatter
+
+from simulations._reporting import style
+from simulations._reporting.axis import ErrorAxis
+from simulations._reporting.study import LABELS, Study
+
+# In inches.
+_LEFT, _RIGHT, _BELOW, _PANEL, _ABOVE = 0.66, 0.16, 0.46, 1.9, 0.3
+_SHORTEST_TIME = 1e-6
+
+
+class _Point(NamedTuple):
+    seconds: float
+    error: float
+    complete: bool
+
+
+def draw_tradeoff(study: Study) -> Figure:
+    """One panel for each dataset, with one point for each rival."""
+    colours, markers = style.method_colours(study), style.method_markers(study)
+    panels = {dataset: _points(study, dataset) for dataset in study.datasets}
+
+    def symbol(method: str, x: list[float], y: list[float], *, filled: bool) -> Line2D:
+        colour = colours[method]
+        face, edge, line = (colour, style.INK, 0.4) if filled else ("none", colour, 1.2)
+        return Line2D(x, y, marker=markers[method], ls="", ms=6, mfc=face, mec=edge, mew=line)
+
+    shown = {method for points in panels.values() for method in points}
+    entries: list[tuple[Artist, str]] = [
+        (symbol(m, [], [], filled=m in shown), m if m in shown else f"{m} (no result)")
+        for m in study.rivals
+    ]
+    if any(not point.complete for points in panels.values() for point in points.values()):
+        hollow = Line2D([], [], marker="o", ls="", mfc="none", mec=style.INK)
+        entries.append((hollow, "hollow: some fits without a result"))
+
+    n_columns = min(len(panels), 2 if len(panels) <= 4 else 3)
+    n_rows = math.ceil(len(panels) / n_columns)
+    step_x, step_y = style.PAGE_WIDTH / n_columns, _BELOW + _PANEL + _ABOVE
+    figure = style.figure_with_legend(style.PAGE_WIDTH, step_y * n_rows, entries)
+    for index, (dataset, points) in enumerate(panels.items()):
+        row, column = divmod(index, n_columns)
+        corner = (step_x * column + _LEFT, step_y * (n_rows - 1 - row) + _BELOW)
+        axes = figure.add_axes(style.rectangle(figure, *corner, step_x - _LEFT - _RIGHT, _PANEL))
+        errors = np.array([point.error for point in points.values()])
+        axis = ErrorAxis.fit(list(errors[:, None]), errors)
+        axis.draw(axes)
+        for method, point in points.items():
+            height = float(axis.position(point.error))
+            axes.add_line(symbol(method, [point.seconds], [height], filled=point.complete))
+        _time_axis(axes, [point.seconds for point in points.values()] or [1.0])
+        title = style.drawable(dataset, 60 // n_columns)
+        axes.set_title(title, loc="left", fontsize=8.5, fontweight="bold")
+        if column == 0:
+            axes.set_ylabel(f"{LABELS['imputation_error']}, mean")
+    return figure
+
+
+def _points(study: Study, dataset: str) -> dict[str, _Point]:
+    scenarios = study.scenarios_of(dataset)
+    points = {}
+    for method in study.rivals:
+        errors, seconds = (
+            np.concatenate([study.values(score, scenario, method) for scenario in scenarios])
+            for score in ("imputation_error", "seconds")
+        )
+        ok = np.isfinite(errors) & np.isfinite(seconds)
+        fits = sum((study.status(scenario, method) != "").sum() for scenario in scenarios)
+        if ok.any():
+            time = max(float(np.median(seconds[ok])), _SHORTEST_TIME)
+            points[method] = _Point(time, float(errors[ok].mean()), ok.sum() == fits)
+    return points
+
+
+def _time_axis(axes: Axes, seconds: list[float]) -> None:
+    low, high = min(seconds) / 1.8, max(seconds) * 1.8
+    axes.set_xscale("log")
+    axes.set_xlim(low, high)
+    axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high / low < 40 else (1,)))
+    axes.xaxis.set_major_formatter("{x:g}")
+    axes.xaxis.set_minor_formatter(NullFormatter())
+    axes.set_xlabel("Seconds per fit, median")

@@ -1,0 +1,83 @@
+"""The rule that turns scores into a verdict. It is the same for every claim and every run."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from simulations._reporting.inference import Estimate
+
+HOLDS, IN_PART, DOES_NOT_HOLD = "holds", "holds in part", "does not hold"
+UNDECIDED = "undecided"
+SUPPORTED, CONTRADICTED, OPEN = "supported", "contradicted", "open"
+ENOUGH_REPLICATES = 10
+
+RULE = (
+    "Each part of a claim is checked in every scenario of the paper's datasets. A check is "
+    "supported if its whole 95% interval lies in the claimed range, contradicted if none of it "
+    "does, and open otherwise. A part holds if at least 80% of its checks are supported and none "
+    "is contradicted, holds in part if at least a third are supported, and otherwise does not "
+    "hold. A claim holds if all its parts hold, does not hold if the same is true of every part, "
+    "and otherwise holds in part. The verdict is undecided if it hangs on open checks with fewer "
+    f"than {ENOUGH_REPLICATES} replicates."
+)
+
+
+class Range(NamedTuple):
+    """The values that a claim allows."""
+
+    low: float = -math.inf
+    high: float = math.inf
+
+    def judge(self, estimate: Estimate) -> str:
+        if self.low < estimate.low and estimate.high < self.high:
+            return SUPPORTED
+        if estimate.high <= self.low or estimate.low >= self.high:
+            return CONTRADICTED
+        return OPEN
+
+
+@dataclass(frozen=True)
+class Check:
+    """One part of a claim in one scenario."""
+
+    dataset: str
+    mechanism: str
+    rate: float
+    compared: str
+    effect: Estimate
+    outcome: str
+
+
+@dataclass(frozen=True)
+class Part:
+    """A statement with one effect size."""
+
+    statement: str
+    claimed: Range
+    effect: Estimate
+    checks: list[Check]
+
+    def count(self, outcome: str) -> int:
+        return sum(check.outcome == outcome for check in self.checks)
+
+
+def verdict(*parts: Part) -> str:
+    """Judge one part, or a whole claim from its parts."""
+    as_it_stands, at_best = (
+        _combine({_part_verdict(part, hopeful=hopeful) for part in parts})
+        for hopeful in (False, True)
+    )
+    return as_it_stands if as_it_stands == at_best else UNDECIDED
+
+
+def _part_verdict(part: Part, *, hopeful: bool) -> str:
+    supported = part.count(SUPPORTED)
+    if hopeful:
+        supported += sum(c.outcome == OPEN and c.effect.n < ENOUGH_REPLICATES for c in part.checks)
+    if 5 * supported >= 4 * len(part.checks) and not part.count(CONTRADICTED):
+        return HOLDS
+    return IN_PART if 3 * supported >= len(part.checks) else DOES_NOT_HOLD
+
+
+def _combine(verdicts: set[str]) -> str:
+    return verdicts.pop() if len(verdicts) == 1 else IN_PART
