@@ -1,0 +1,9 @@
+"""Checks that constructors share, so that a bad config stops before any fit."""
+
+from numbers import Integral
+
+
+def check_count(name: str, value: int) -> int:
+    if not isinstance(value, Integral) or value < 1:
+        raise ValueError(f"{name} must be a whole number of at least 1, not {value!r}")
+    return int(value)

@@ -1,0 +1,29 @@
+"""What a competitor is.
+
+A competitor is a class with ``fit_transform(X)``. It need not import anything from here.
+
+- `X` is a float64 array with NaN in the gaps. The result has its shape, no NaN, and its observed
+  cells. A new instance is made for each fit.
+- The constructor gets the config's ``params``, and ``random_state`` or ``seed`` if it names one.
+- The classical SOM is then trained on the result, unless the instance has ``codes_`` of shape
+  (K, p): its own map. A constructor that names ``grid`` also gets whichever of the study's map
+  settings it names.
+- It may raise `NotApplicable`.
+- An optional ``warm_up()`` runs once, outside the timing.
+- An optional ``imputation_interval(X, level)`` has its coverage scored.
+"""
+
+from typing import Protocol
+
+from missom._types import Floats
+
+__all__ = ["Competitor", "NotApplicable"]
+
+
+class NotApplicable(Exception):
+    """Raised, with a reason, by a method that has no result for a table. Not a failure."""
+
+
+class Competitor(Protocol):
+    def fit_transform(self, X: Floats) -> Floats:
+        """Return `X` with its gaps filled."""

@@ -1,0 +1,23 @@
+"""Listwise deletion."""
+
+from typing import Any
+
+import numpy as np
+
+from competitors.contract import NotApplicable
+from competitors.cottrell import Cottrell
+from missom._parameters import resolve_grid
+from missom._types import Floats
+
+__all__ = ["Deletion"]
+
+
+class Deletion(Cottrell):
+    """Train the classical SOM on the complete rows, and fill each gap from the row's winner."""
+
+    def fit_transform(self, X: Floats, y: Any = None) -> Floats:
+        complete = X[~np.isnan(X).any(axis=1)]
+        n_units = resolve_grid(self.grid, self.topology, self.toroidal, len(X)).n_units
+        if len(complete) < n_units:
+            raise NotApplicable(f"{len(complete)} complete rows for {n_units} units")
+        return self.fit(complete).transform(X)

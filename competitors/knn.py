@@ -1,0 +1,65 @@
+"""Nearest-neighbour imputation with the defaults of R's VIM::kNN."""
+
+import numpy as np
+
+from competitors._checks import check_count
+from missom._jit import kernel
+from missom._types import Floats
+
+__all__ = ["KNN"]
+
+
+class KNN:
+    """Fill a gap with the median of the `k` nearest rows that are observed in its column.
+
+    Columns are filled in order, each using those before it. Distance is L1 over the other
+    columns, each scaled to a range of 1; a cell that is still missing counts as the column's
+    maximum plus 1. scikit-learn's KNNImputer is a different method.
+    """
+
+    def __init__(self, k: int = 5) -> None:
+        self.k = check_count("k", k)
+
+    def fit_transform(self, X: Floats) -> Floats:
+        filled = np.array(X, np.float64)
+        missing = np.isnan(filled)
+        if missing.all(axis=0).any():
+            raise ValueError("a column has no observed cell")
+        low, high = np.nanmin(filled, axis=0), np.nanmax(filled, axis=0)
+        width = np.where(high > low, high - low, 1)
+        scaled = np.where(missing, (high - low) / width + 1, (filled - low) / width)
+        for column in np.flatnonzero(missing.any(axis=0)):
+            gaps = missing[:, column]
+            others = np.delete(scaled, column, axis=1)
+            nearest = _nearest_donors(
+                np.ascontiguousarray(others[gaps]),
+                np.ascontiguousarray(others[~gaps].T),
+                min(self.k, int(np.count_nonzero(~gaps))),
+            )
+            filled[gaps, column] = np.median(filled[~gaps, column][nearest], axis=1)
+            scaled[gaps, column] = (filled[gaps, column] - low[column]) / width[column]
+        return filled
+
+
+@kernel
+def _nearest_donors(recipients: Floats, donor_columns: Floats, k: int) -> np.ndarray:
+    """Return the k nearest donors of each recipient. The earlier donor wins a tie."""
+    n_columns, n_donors = donor_columns.shape
+    nearest = np.zeros((len(recipients), k), np.int64)
+    distances, kept = np.empty(n_donors), np.empty(k)
+    for i in range(len(recipients)):
+        distances[:] = 0
+        for j in range(n_columns):
+            value = recipients[i, j]
+            for donor in range(n_donors):
+                distances[donor] += abs(donor_columns[j, donor] - value)
+        kept[:] = farthest = np.inf
+        for donor in range(n_donors):
+            if distances[donor] < farthest:
+                rank = k - 1
+                while rank > 0 and distances[donor] < kept[rank - 1]:
+                    kept[rank], nearest[i, rank] = kept[rank - 1], nearest[i, rank - 1]
+                    rank -= 1
+                kept[rank], nearest[i, rank] = distances[donor], donor
+                farthest = kept[k - 1]
+    return nearest
