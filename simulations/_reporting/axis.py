@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import LogLocator, MaxNLocator
+from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
 from missom._types import Floats
@@ -49,7 +49,7 @@ class ErrorAxis:
         return height
 
     def draw(self, axes: Axes) -> None:
-        ticks = MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(self.low, self.cut)
+        ticks = MaxNLocator(7, steps=[1, 2, 5, 10]).tick_values(self.low, self.cut)
         ticks = [t for t in ticks if self.low - 0.03 * (self.cut - self.low) <= t <= self.cut]
         top = 1.05
         if self.high > self.cut:
@@ -65,7 +65,8 @@ class ErrorAxis:
                 fontsize=5.5,
                 color="#555555",
             )
-            rounded = LogLocator(subs=(1, 2, 5), numticks=99).tick_values(self.cut, self.high)
+            decades = range(math.floor(math.log10(self.cut)), math.ceil(math.log10(self.high)) + 1)
+            rounded = [step * 10.0**decade for decade in decades for step in (1, 2, 5)]
             for tick in [*rounded, float(f"{self.high:.2g}")]:
                 last = self.position(ticks[-1]) if ticks else 0
                 if tick > self.cut and last + 0.11 < self.position(tick) < top:

@@ -98,7 +98,7 @@ def _draw_boxes(axes: Axes, boxes: list[_Box], colours: dict[str, str]) -> None:
         lines += [[(box.x, low), (box.x, q1)], [(box.x, q3), (box.x, high)]]
         outliers += [(box.x, y) for y in axis.position(summary["fliers"])]
         # A box too flat to show its colour becomes a bar in that colour.
-        flat.append(q3 - q1 < 0.02)
+        flat.append(q3 - q1 < 0.025)
         if not flat[-1]:
             lines.append([(left, median), (right, median)])
     fills = [colours[box.method] for box, _ in drawn]
@@ -108,7 +108,7 @@ def _draw_boxes(axes: Axes, boxes: list[_Box], colours: dict[str, str]) -> None:
             bodies,
             facecolors=fills,
             edgecolors=edges,
-            linewidths=[1.5 if is_flat else 0.35 for is_flat in flat],
+            linewidths=[1.0 if is_flat else 0.35 for is_flat in flat],
             joinstyle="miter",
             zorder=2.5,
         )

@@ -1,11 +1,15 @@
 """Tables that answer "is it better?": paired tests, ranks and ratios to the baseline."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
+from scipy import stats
 
+from missom._types import Floats
 from simulations._reporting import inference
 from simulations._reporting.study import ERRORS, Scenario, Study
-from simulations._reporting.table import ABSENT, Table, interval, number, percent, scenario_cells
+from simulations._reporting.table import ABSENT, Table, interval, number, scenario_cells
 from simulations._results import SCENARIO
 
 _SCORES = (*ERRORS, "seconds")
@@ -15,6 +19,17 @@ _SHORT_LABELS = dict(
 _OUTCOMES = ("better", "unclear", "worse")
 
 
+class _Test(NamedTuple):
+    difference: float
+    low: float
+    high: float
+    pairs: int
+    p: float
+    p_holm: float
+    win_rate: float
+    outcome: str
+
+
 def paired(study: Study) -> Table:
     """Each method against the baseline, scenario by scenario."""
     records, rows = [], []
@@ -22,36 +37,25 @@ def paired(study: Study) -> Table:
         if study.baseline not in study.methods_in(scenario):
             continue
         methods = [method for method in study.methods_in(scenario) if method != study.baseline]
-        for score in _SCORES:
-            baseline = study.values(score, scenario, study.baseline)
-            gaps = [study.values(score, scenario, method) - baseline for method in methods]
-            raw = [inference.wilcoxon(gap) for gap in gaps]
-            for method, gap, p, p_holm in zip(methods, gaps, raw, inference.holm(raw), strict=True):
-                fits = int(study.shared_replicates(scenario, [method, study.baseline]).sum())
-                mean, low, high, pairs = inference.mean_estimate(gap)
-                wins = inference.win_rate(gap)
-                outcome = _outcome(gap, p_holm)
-                numbers = (fits, pairs, mean, low, high, p, p_holm, wins)
-                records.append((*scenario, score, method, *numbers, outcome))
-                shown = [
-                    str(pairs) if pairs == fits else f"{pairs} of {fits}",
-                    number(mean),
-                    interval(low, high),
-                    "< 0.001" if p_holm < 0.001 else number(p_holm),
-                    percent(round(wins, 2)),
-                    outcome,
-                ]
-                rows.append([*scenario_cells(scenario), _SHORT_LABELS[score], method, *shown])
-    columns = ["fits", "pairs", "difference", "low", "high", "p", "p_holm", "win_rate", "outcome"]
-    labels = ["Pairs", "Difference", "95% interval", "p (Holm)", "Wins", "Outcome"]
+        tests = {score: _paired_tests(study, scenario, methods, score) for score in _SCORES}
+        for index, method in enumerate(methods):
+            fits = int(study.shared_replicates(scenario, [method, study.baseline]).sum())
+            own = {score: tests[score][index] for score in _SCORES}
+            records += [(*scenario, method, score, fits, *test) for score, test in own.items()]
+            pairs = max(test.pairs for test in own.values())
+            counted = str(pairs) if pairs == fits else f"{pairs} of {fits}"
+            rows.append(
+                [*scenario_cells(scenario), method, counted, *map(_test_cell, own.values())]
+            )
     return Table(
         "paired",
         "Paired comparison",
-        f"Each method minus {study.baseline} on the same data and masks; below zero is better. "
-        "The p-value is Wilcoxon's, adjusted over the methods of one scenario and score. Fewer "
-        "than six pairs can never be significant.",
-        pd.DataFrame(records, columns=[*SCENARIO, "score", "method", *columns]),
-        ["Dataset", "Mechanism", "Rate", "Score", "Method", *labels],
+        f"Each method minus {study.baseline} on the same data and masks; below zero is better. A "
+        "cell gives the mean difference with its 95% interval and, in brackets, Wilcoxon's p-value "
+        "and the share of replicates won. Holm's adjustment runs over the methods of one scenario "
+        "and score. Fewer than six pairs can never be significant.",
+        pd.DataFrame(records, columns=[*SCENARIO, "method", "score", "fits", *_Test._fields]),
+        ["Dataset", "Mechanism", "Rate", "Method", "Pairs", *_SHORT_LABELS.values()],
         rows,
     )
 
@@ -154,12 +158,30 @@ def _ratio(
     return inference.pool(each), fits, sum(ratio.n for ratio in each)
 
 
-def _outcome(differences: np.ndarray, p_holm: float) -> str:
+def _paired_tests(study: Study, scenario: Scenario, methods: list[str], score: str) -> list[_Test]:
+    baseline = study.values(score, scenario, study.baseline)
+    gaps = [study.values(score, scenario, method) - baseline for method in methods]
+    raw = [inference.wilcoxon(gap) for gap in gaps]
+    return [
+        _Test(*inference.mean_estimate(gap), p, holm, inference.win_rate(gap), _outcome(gap, holm))
+        for gap, p, holm in zip(gaps, raw, inference.holm(raw), strict=True)
+    ]
+
+
+def _test_cell(test: _Test) -> str:
+    if not test.pairs:
+        return ABSENT
+    reach = f" ± {number(test.high - test.difference)}" if test.pairs > 1 else ""
+    p = "< 0.001" if test.p_holm < 0.001 else f"{test.p_holm:.3f}"
+    return f"{number(test.difference)}{reach} ({p}, {test.win_rate:.0%})"
+
+
+def _outcome(differences: Floats, p_holm: float) -> str:
     if np.isnan(p_holm):
         return "no pairs"
     if p_holm >= inference.ALPHA:
         return "unclear"
     # The direction is the test's own: one wild replicate can turn the mean the other way.
     moved = differences[np.isfinite(differences) & (differences != 0)]
-    signed_ranks = pd.Series(np.abs(moved)).rank().to_numpy() * np.sign(moved)
+    signed_ranks = stats.rankdata(np.abs(moved)) * np.sign(moved)
     return "better" if signed_ranks.sum() < 0 else "worse"

@@ -22,7 +22,7 @@ from simulations._reporting.table import one_line
 
 INK = "#222222"
 PAGE_WIDTH = 7.2  # inches: two journal columns
-DPI = 200
+_DPI, _LOWEST_DPI, _MOST_PIXELS = 200, 110, 3e6
 
 # From the colour-blind-safe schemes of Okabe and Ito, and of Paul Tol.
 _ROLE_COLOURS = {
@@ -37,7 +37,7 @@ _ROLE_COLOURS = {
     "basic": "#882255",
     "posterior": "#332288",
 }
-_OTHER_COLOURS = ("#99ddff", "#666633", "#ffaabb", "#225522", "#aa4499", "#bbcc33", "#444444")
+_OTHER_COLOURS = ("#666633", "#ffcccc", "#aa4499", "#cceeff", "#225522", "#bbcc33", "#444444")
 _MARKERS = "osD^vP<>Xph*"
 _SETTINGS = {
     "font.family": "DejaVu Sans",
@@ -68,7 +68,7 @@ def house_style() -> Iterator[None]:
 def method_colours(study: Study) -> dict[str, str]:
     """One colour per method. The paper's methods keep theirs in every study."""
     fixed = {name: _ROLE_COLOURS.get(role) for role, name in study.roles().items()}
-    # Steps of the golden ratio never repeat, and keep successive colours apart.
+    # Steps of the golden ratio keep successive colours apart.
     spare = (to_hex(matplotlib.colormaps["viridis"](i * 0.618034 % 1)) for i in itertools.count(1))
     others = itertools.chain(_OTHER_COLOURS, spare)
     return {name: fixed.get(name) or next(others) for name in study.config["methods"]}
@@ -101,7 +101,7 @@ def figure_with_legend(width: float, height: float, entries: list[tuple[Artist, 
     )
     columns = [range(start, len(labels), n_columns) for start in range(n_columns)]
     lines = max(sum(labels[i].count("\n") + 1 for i in column) for column in columns)
-    figure = Figure(figsize=(width, height + 0.1 + _LEGEND_LINE * lines), dpi=DPI)
+    figure = Figure(figsize=(width, height + 0.1 + _LEGEND_LINE * lines))
     order = list(itertools.chain(*columns))
     legend = figure.legend(
         [entries[i][0] for i in order],
@@ -133,11 +133,15 @@ def save(figure: Figure, stem: Path) -> list[Path]:
     with atomic_path(pdf) as scratch:
         blank = dict.fromkeys(("CreationDate", "Creator", "Producer"))
         figure.savefig(scratch, format="pdf", metadata=blank)
+    # A large figure gets a coarser PNG, to keep the report light. The PDF is the one to print.
+    area = np.prod(figure.get_size_inches())
+    dpi = round(np.clip(math.sqrt(_MOST_PIXELS / area), _LOWEST_DPI, _DPI))
+    figure.set_dpi(dpi)
     canvas = FigureCanvasAgg(figure)
     canvas.draw()
     image = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
-    # A palette makes the file, and the report that embeds it, a third of the size.
+    # Flat colours need only a palette, which makes a much smaller file.
     image = image.quantize(256, method=Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE)
     with atomic_path(png) as scratch:
-        image.save(scratch, format="png", dpi=(DPI, DPI))
+        image.save(scratch, format="png", dpi=(dpi, dpi))
     return [pdf, png]

@@ -1,0 +1,125 @@
+import pytest
+
+from simulations._reporting.compare import compare_runs
+
+METHODS = {"a": {"use": "missom"}, "b": {"use": "knn"}}
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+
+def scale(score, factor):
+    def alter(fit):
+        fit[score] *= factor if (fit["method"], fit["dataset"]) == ("b", "wine") else 1
+
+    return alter
+
+
+@pytest.fixture
+def compare(make_run, store):
+    """Compare two runs on the same data whose methods had other seeds."""
+
+    def compare(alter=lambda fit: None, *, seeds=(0, 1), options=None, **design):
+        old = store(make_run(METHODS, seed=seeds[0], **design), "old")
+        new = store(make_run(METHODS, alter, seed=seeds[1], **design), "new")
+        return compare_runs(old, new, **(options or {}))
+
+    return compare
+
+
+def moved(comparison):
+    rows = comparison.changes.query("outcome in ('better', 'worse')")
+    return rows[["method", "dataset", "score", "outcome"]].to_numpy().tolist()
+
+
+@pytest.mark.parametrize(("replicates", "factor"), [(1, 1.3), (2, 1.15), (3, 1.15), (30, 1.05)])
+@pytest.mark.parametrize("score", ["imputation_error", "quantization_error"])
+def test_a_worse_method_is_flagged(compare, score, replicates, factor):
+    result = compare(scale(score, factor), replicates=replicates, noise=0.02)
+    assert (result.regressed, result.slower) == (True, False)
+    assert moved(result) == [["b", "wine", score, "worse"]]
+    assert "WORSE: b on wine" in result.text
+
+
+def test_a_gross_change_is_flagged_in_a_tiny_study(compare):
+    design = {"replicates": 2, "mechanisms": ["MCAR"], "rates": [0.2], "noise": 0.1}
+    assert compare(scale("imputation_error", 2.5), **design).regressed
+
+
+def test_a_better_method_is_no_regression(compare):
+    result = compare(scale("topographic_error", 0.7))
+    assert not result.regressed
+    assert moved(result) == [["b", "wine", "topographic_error", "better"]]
+
+
+def test_time_is_judged_apart(compare):
+    result = compare(scale("seconds", 2))
+    assert (result.regressed, result.slower) == (False, True)
+    assert "SLOWER: b on wine" in result.text
+    assert not compare(scale("seconds", 1.15)).slower
+
+
+def test_the_tolerance_decides_on_a_steady_small_shift(compare):
+    for factor, tolerance, expected in ((1 + 1e-6, 0, False), (1.01, 0.02, False), (1.01, 0, True)):
+        alter, options = scale("imputation_error", factor), {"tolerance": tolerance}
+        result = compare(alter, seeds=(0, 0), options=options)
+        assert result.regressed == expected
+        assert (set(result.changes["outcome"]) == {"same"}) != expected
+
+
+@pytest.mark.parametrize("replicates", [1, 2, 12])
+def test_seed_noise_is_no_regression(compare, replicates):
+    runs = [compare(seeds=(s, s + 100), replicates=replicates, noise=0.15) for s in range(8)]
+    assert not any(result.regressed or result.slower for result in runs)
+    assert any("unclear" in result.text for result in runs)
+
+
+def test_one_odd_replicate_counts_once(compare):
+    def alter(fit):
+        fit["imputation_error"] *= 1.5 if fit["replicate"] == 0 else 1
+
+    assert not compare(alter, seeds=(0, 0), replicates=3).regressed
+
+
+def test_a_new_failure_is_a_regression_and_its_repair_is_not(make_run, store):
+    def crash(fit):
+        if fit["method"] == "b":
+            fit.update(status="timeout", reason="too\x1b[2J slow")
+
+    fine, broken = store(make_run(METHODS), "fine"), store(make_run(METHODS, crash), "broken")
+    result = compare_runs(fine, broken)
+    assert result.regressed
+    assert "b on wine: 108 fits (first: timeout, too [2J slow)" in result.text
+    for old, new, heading in ((broken, fine, "Newly with a"), (broken, broken, "Failing in both")):
+        result = compare_runs(old, new)
+        assert not result.regressed
+        assert heading in result.text
+
+
+def test_runs_without_any_result_compare(make_run, store):
+    folder = store(make_run(METHODS, lambda fit: fit.update(status="failed")), "run")
+    assert "No fit has a result in both runs." in compare_runs(folder, folder).text
+
+
+def test_fits_in_one_run_only_are_listed(make_run, store):
+    old = store(make_run(METHODS, replicates=2), "old")
+    new = store(make_run({"a": METHODS["a"], "c": {"use": "mean"}}, replicates=3), "new")
+    text = compare_runs(old, new).text
+    assert "Only in A:\n  b on wine: 18 fits" in text
+    assert "Only in B:\n  c on wine: 27 fits\n  a on wine: 9 fits" in text
+
+
+def test_runs_that_do_not_pair_are_refused(compare, make_run, store):
+    def other_mask(fit):
+        if (fit["dataset"], fit["replicate"], fit["rate"]) == ("mixture", 4, 0.2):
+            fit["data_hash"] = "other"
+
+    with pytest.raises(ValueError, match="differ in 3 of 216 cells, first in 'mixture', MCAR, 20%"):
+        compare(other_mask)
+    with pytest.raises(ValueError, match="nothing to pair"):
+        compare_runs(*(store(make_run({name: {"use": "x"}}), name) for name in "ab"))
+
+
+@pytest.mark.parametrize("options", [{"alpha": 0}, {"tolerance": -1}, {"time_tolerance": -1}])
+def test_bad_options_are_named(options):
+    with pytest.raises(ValueError, match=f"{next(iter(options))} must"):
+        compare_runs("a", "b", **options)

@@ -1,0 +1,73 @@
+import base64
+from html.parser import HTMLParser
+
+import pytest
+
+from simulations._reporting.figures import write_figures
+from simulations._reporting.report import write_report
+from simulations._reporting.tables import write_tables
+
+
+class Page(HTMLParser):
+    def __init__(self, path):
+        super().__init__()
+        self.tags, self.links, self.texts = set(), [], []
+        self.feed(path.read_text(encoding="utf-8"))
+        self.text = " ".join(self.texts)
+
+    def handle_starttag(self, tag, attrs):
+        self.tags.add(tag)
+        self.links += [value for name, value in attrs if name in ("src", "href")]
+
+    def handle_data(self, data):
+        self.texts.append(data.strip())
+
+
+def test_the_report_holds_findings_claims_figures_and_provenance(make_run, tmp_path):
+    def alter(fit):
+        if fit["method"] == "rival":
+            fit["topographic_error"] *= 2
+            fit["imputation_error"] *= 0.5
+
+    methods = {"ours": {"use": "missom", "figures": ["som"]}, "rival": {"use": "cottrell"}}
+    (tmp_path / "figures").mkdir()
+    (tmp_path / "figures/som_imputation_error.png").write_bytes(b"pixels")
+    page = Page(write_report(make_run(methods, alter, noise=0), tmp_path))
+    assert "Best mean rank in imputation error: rival on wine, mixture." in page.texts
+    assert "Best mean rank in quantization error: ours tied with rival" in page.text
+    assert "lower than that of ours" in page.text
+    assert "rival 0.500 (0.500 to 0.500)" in page.text
+    assert "2. missSOM's topographic error is below Cottrell's. holds " in page.text
+    assert "abc123, with uncommitted changes" in page.texts
+    assert "Every fit gave a result." in page.texts
+    assert f"data:image/png;base64,{base64.b64encode(b'pixels').decode()}" in page.links
+    assert page.texts.count("This figure is missing from the result folder.") == 3
+    assert all(link.startswith(("#", "data:")) for link in page.links)
+
+
+def test_names_and_reasons_stay_text(hostile_run, hostile_names, tmp_path):
+    page = Page(write_report(hostile_run, tmp_path))
+    assert "script" not in page.tags
+    assert {*hostile_names, hostile_names[0] + hostile_names[4]} <= set(page.texts)
+    assert "Fits: 42 with a result, 6 failed." in page.texts
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("failing", ["", "m-missom", "m-"], ids=["none", "baseline", "all"])
+def test_one_replicate_and_failed_methods_give_every_output(
+    make_run, paper_methods, tmp_path, failing
+):
+    def alter(fit):
+        if failing and fit["method"].startswith(failing):
+            fit.update(status="failed", reason="it broke")
+
+    paper_methods["m-missom"]["figures"] = ["som"]
+    run = make_run(paper_methods, alter, replicates=1, mechanisms=["MAR"], rates=[0.2])
+    write_figures(run, tmp_path)
+    write_tables(run, tmp_path)
+    page = Page(write_report(run, tmp_path))
+    assert ("it broke" in page.texts) == bool(failing)
+    assert ("Best mean rank" in page.text) == (failing != "m-")
+    assert "undecided" in page.texts
+    assert not {"nan", "inf"} & set(page.text.split())
+    assert "missing from the result folder" not in page.text
