@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -78,12 +79,13 @@ def draw_all(data: Data, fit: Fit, clusters: Ints) -> tuple[list[Picture], list[
     return pictures, list(dict.fromkeys(notices))
 
 
-def _labels(data: Data) -> list[object]:
+def _labels(data: Data) -> pd.Series:
     column = data.table.column(data.label)
     if column.kind == "number" and not len(column.words):
-        return [int(value) if value.is_integer() else value for value in column.values.tolist()]
+        return pd.Series(column.values, name=column.name).convert_dtypes()
     gaps = GapCodes()
-    return [None if text in gaps else text for text in data.table.text(column.name)]
+    texts = [None if text in gaps else text for text in data.table.text(column.name)]
+    return pd.Series(texts, name=column.name)
 
 
 def _component_planes(fit: Fit) -> Figure:

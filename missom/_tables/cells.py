@@ -31,7 +31,7 @@ _TO_ASCII = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | str.maketr
 
 def text_of(cell: object) -> str:
     """The cell as text, without the padding that exports and typists leave."""
-    return "" if cell is None else str(cell).strip().strip("\0\ufeff\u200b")
+    return "" if cell is None else str(cell).strip().strip("\0\x1a\ufeff\u200b")
 
 
 def name_of(cell: object) -> str:

@@ -186,7 +186,7 @@ def _id_reason(column: Column, numbers: Floats, unnamed: bool) -> str | None:
         return "it holds distinct whole numbers under such a name"
     if distinct and any(re.fullmatch(r"0\d+", text_of(cell)) for cell in column.cells):
         return "its numbers have leading zeros"
-    is_run = distinct and np.ptp(numbers) == len(numbers) - 1
+    is_run = distinct and numbers.max() == numbers.min() + len(numbers) - 1
     if is_run and len(numbers) >= _LONG_ENOUGH_TO_JUDGE:
         return "it counts the rows"
     return None

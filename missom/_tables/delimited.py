@@ -9,6 +9,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
+from typing import NamedTuple
 
 from missom._tables.cells import any_number
 from missom._tables.decoding import Encoding, decode
@@ -157,12 +158,18 @@ def _find_delimiter(text: str) -> str:
             return ";"  # The commas are decimal marks.
     scores = {mark: _score(sample, mark) for mark in DELIMITERS if mark != " "}
     best = max(scores, key=lambda mark: scores[mark])
-    if scores[best] > (0, 0):
+    if any(scores[best]):
         return best
-    return " " if _score(sample, " ")[0] else ","
+    return " " if _score(sample, " ").numbers else ","
 
 
-def _score(sample: str, delimiter: str) -> tuple[float, float]:
+class _Score(NamedTuple):
+    is_certain: bool = False
+    numbers: float = 0  # the share of cells that are numbers
+    regular: float = 0  # the share of rows with the usual length
+
+
+def _score(sample: str, delimiter: str) -> _Score:
     rows: list[list[str]] = []
     with suppress(TableError):
         records = (fields for _, _, fields in _records(sample, delimiter) if fields)
@@ -172,8 +179,10 @@ def _score(sample: str, delimiter: str) -> tuple[float, float]:
     # A title or comments may fill the top of a short file, but not its lower half.
     lower = rows[len(rows) // 2 :]
     if not split or sum(len(row) > 1 for row in lower) < len(lower) / 2:
-        return 0, 0
-    cells = [cell for row in split for cell in row[:50] if cell.strip()]
+        return _Score()
+    cells = [cell for row in rows for cell in row[:50] if cell.strip()]
     numbers = sum(any_number(cell) is not None for cell in cells)
     regular = max(Counter(map(len, split)).values())
-    return numbers / max(len(cells), 1), regular / len(rows)
+    # Commas and spaces also occur inside numbers and words; the other marks hardly do.
+    is_certain = regular == len(rows) and delimiter not in ", "
+    return _Score(is_certain, numbers / max(len(cells), 1), regular / len(rows))

@@ -18,6 +18,7 @@ _SUMMARY = re.compile(
     re.IGNORECASE,
 )
 _NOTE = re.compile(r"#\s|\*|```|(notes?|sources?)\s*:", re.IGNORECASE)
+_FINDING = re.compile(r"bdl|nd|lo[dq]|none|missing|trace|error|#.+", re.IGNORECASE)
 _UNIT_CAPTION = re.compile(r"units?:?|[(\[].*[)\]]", re.IGNORECASE)
 _HEADER_ADVICE = "Set `header` to the number of the line with the column names, or to 0 if none."
 
@@ -88,7 +89,10 @@ class _Survey:
         return [column for column, cell in enumerate(self.sheet.rows[row]) if text_of(cell)]
 
     def _entries(self, row: int) -> dict[int, object]:
-        return {i: cell for i, cell in enumerate(self.sheet.rows[row]) if cell not in self.gaps}
+        """The cells that are not gaps. In the top row, "Na" is sodium."""
+        names = ("Na",) if row == self.rows[self.start] else ()
+        cells = enumerate(self.sheet.rows[row])
+        return {i: cell for i, cell in cells if cell not in self.gaps or text_of(cell) in names}
 
     @staticmethod
     def _is_number(cell: object) -> bool:
@@ -125,7 +129,11 @@ class _Survey:
                 leading.append(row)
         if leading and (leading[0] == first or not self._names_are_numbers(first)):
             return self._best_header(leading)
-        return first if self._names_are_numbers(first) else None
+        if self._names_are_numbers(first):
+            return first
+        # Words right above the data are a header, even if it turns out to be too short.
+        above = self.first_data_row() - 1
+        return above if above in self.rows and len(self._filled(above)) > 1 else None
 
     def _row_numbered(self, number: int) -> int:
         for row in self.all_rows:
@@ -158,7 +166,11 @@ class _Survey:
         below = [self._numbers(row) for row in self.rows[self.start + 1 :][:50]]
         values = list(top.values())
         has_words = self._tally(first)[1] > 0
-        if below and len(top) >= 2:
+        if len(top) >= 2 and values == list(range(len(top))):  # How pandas names columns.
+            later = [row[i] for row in below for i in top if i in row]
+            if not all(value.is_integer() for value in later):
+                return True
+        if below and top:
             pattern = _pattern(values)
             if pattern == _pattern(list(below[0].values())):
                 pattern = None
@@ -167,7 +179,7 @@ class _Survey:
             )
             if pattern in ("years", "even") or (pattern and (stands_apart or has_words)):
                 return True
-            has_words |= stands_apart
+            has_words |= stands_apart and len(top) > 1
         if has_words:
             place = self.sheet.place(first)
             raise TableError(f"Cannot tell if {place} holds column names or data.", _HEADER_ADVICE)
@@ -178,6 +190,8 @@ class _Survey:
         entries = self._entries(row)
         captions = [text_of(cell) for i, cell in entries.items() if i in self.textual]
         if numbers or not all(map(_UNIT_CAPTION.fullmatch, captions)):
+            return False
+        if any(_FINDING.fullmatch(text_of(cell)) for cell in entries.values()):
             return False
         later = {(i, text_of(c)) for r in below[:_SAMPLE_ROWS] for i, c in self._entries(r).items()}
         if any((column, text_of(cell)) in later for column, cell in entries.items()):
@@ -191,7 +205,7 @@ class _Survey:
 def _pattern(values: Sequence[float]) -> str | None:
     """How a row of numbers runs, if it runs like column names."""
     steps = np.diff(values)
-    if len(values) < 2 or not ((steps > 0).all() or (steps < 0).all()):
+    if not values or not ((steps > 0).all() or (steps < 0).all()):
         return None
     if all(value.is_integer() and 1900 <= value <= 2100 for value in values):
         return "years"
@@ -216,7 +230,7 @@ def _note_skipped(layout: Layout, sheet: Sheet, rows: list[int], what: str) -> N
 
 
 def _drop_notes(layout: Layout, sheet: Sheet) -> None:
-    """Drop comments anywhere, and lone words set apart below the table."""
+    """Drop comments anywhere, and sentences set apart below the table."""
 
     def lone_text(row: int) -> str:
         cells = list(filter(None, map(text_of, sheet.rows[row])))
@@ -230,7 +244,8 @@ def _drop_notes(layout: Layout, sheet: Sheet) -> None:
     is_wide = end > 0 and len(sheet.rows[body[end - 1]]) > 1
     for index in range(end, len(body)) if is_wide else ():
         is_bare_line = isinstance(sheet, DelimitedSheet) and len(sheet.rows[body[index]]) == 1
-        if body[index] - 1 != body[index - 1] or (is_bare_line and " " in lone_text(body[index])):
+        is_apart = is_bare_line or body[index] - 1 != body[index - 1]
+        if is_apart and " " in lone_text(body[index]):
             notes.update(body[index:])
             break
     layout.body = [row for row in body if row not in notes]
@@ -246,6 +261,8 @@ def _drop_summaries(layout: Layout, sheet: Sheet) -> None:
     while end and captions(layout.body[end - 1]):
         end -= 1
     found = {word for row in layout.body[end:] for word in captions(row)}
+    if len(found) == 1 and found <= {"Max", "Min"}:  # Alone, these may be people.
+        return
     # Where the same word labels other rows too, it is a category.
     if end and found and not any(found & captions(row) for row in layout.body[:end]):
         _note_skipped(layout, sheet, layout.body[end:], "of totals")
@@ -260,6 +277,9 @@ def _name_columns(layout: Layout, sheet: Sheet, head: int | None) -> None:
     if isinstance(sheet, DelimitedSheet):
         if names and _lacks_name_for_row_names(names, body):
             names.insert(0, "")
+            layout.notices.append(
+                "The header is one name short, so the first column was read as R's row names."
+            )
         usual = len(names) or Counter(map(len, body)).most_common(1)[0][0]
         _check_lengths(layout, sheet, usual, named=len(np.trim_zeros(list(map(bool, names)), "b")))
     names += [""] * (width - len(names))
@@ -295,7 +315,14 @@ def _check_lengths(layout: Layout, sheet: Sheet, usual: int, named: int) -> None
 
 def _find_blank_rows(layout: Layout, sheet: Sheet, head: int | None) -> None:
     first = layout.body[0] if head is None else head + 1
+    while head is None and first and not any(map(text_of, sheet.rows[first - 1])):
+        first -= 1
+    if head is None and first:  # The empty rows belong to a title.
+        first = layout.body[0]
     is_text = isinstance(sheet, DelimitedSheet)
+    below = [row for row in range(layout.body[-1], len(sheet.rows)) if len(sheet.rows[row]) > 1]
+    if count := sum(not any(map(text_of, sheet.rows[row])) for row in below):
+        layout.notices.append(f"Passed over {counted(count, 'row')} of bare separators at the end.")
     for row in range(first, len(sheet.rows)):
         cells = sheet.rows[row]
         if any(map(text_of, cells)):

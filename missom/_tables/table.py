@@ -104,9 +104,19 @@ class Table:
             if left_out:
                 raise TableError("No numeric column is left to use.")
             raise TableError(f"The table has no numeric column among {listed(self.names)}.")
+        self._refuse_second_header(chosen)
         for column in chosen:
             column.check_numbers(self.place, self.decimal)
         return pd.DataFrame({column.name: column.values for column in chosen})
+
+    def _refuse_second_header(self, columns: list[Column]) -> None:
+        """Words in every column, under an empty row, start another table."""
+        for row in sorted(set.intersection(*(set(column.words) for column in columns))):
+            if row and not any(map(text_of, self.sheet.rows[self.rows[row] - 1])):
+                raise TableError(
+                    f"A second header seems to be on {self.place(row)}.",
+                    "Keep one table per file, or give the number of that line to `header`.",
+                )
 
 
 def read_table(

@@ -137,6 +137,11 @@ def _like(table: Table, column: Column, value: float) -> object:
 def _stored_values(table: Table, column: Column, values: list[float]) -> list[object]:
     """A Parquet column after filling. Numbers that were stored as text stay text."""
     if not any(isinstance(cell, str) for cell in column.cells):
+        if any(isinstance(cell, int) and cell != float(cell) for cell in column.cells):
+            raise TableError(
+                f"Column {quoted(column.name)} has whole numbers too long to store beside fractions.",
+                "Leave it out with `exclude`.",
+            )
         return list(values)
     return [
         _spell(table, column, value) if np.isnan(old) else cell
