@@ -98,21 +98,16 @@ def _draw_boxes(axes: Axes, boxes: list[_Box], colours: dict[str, str]) -> None:
         lines += [[(box.x, low), (box.x, q1)], [(box.x, q3), (box.x, high)]]
         outliers += [(box.x, y) for y in axis.position(summary["fliers"])]
         # A box too flat to show its colour becomes a bar in that colour.
-        flat.append(q3 - q1 < 0.025)
+        flat.append(q3 - q1 < 0.015)
         if not flat[-1]:
             lines.append([(left, median), (right, median)])
     fills = [colours[box.method] for box, _ in drawn]
-    edges = [fill if is_flat else style.INK for fill, is_flat in zip(fills, flat, strict=True)]
-    axes.add_collection(
-        PolyCollection(
-            bodies,
-            facecolors=fills,
-            edgecolors=edges,
-            linewidths=[1.0 if is_flat else 0.35 for is_flat in flat],
-            joinstyle="miter",
-            zorder=2.5,
-        )
-    )
+    outlines = PolyCollection(bodies, facecolors=fills, edgecolors=style.INK, joinstyle="miter")
+    outlines.set(linewidth=[1.8 if is_flat else 0.35 for is_flat in flat], zorder=2.5)
+    flat_bodies, flat_fills = (list(itertools.compress(each, flat)) for each in (bodies, fills))
+    bars = PolyCollection(flat_bodies, color=flat_fills, linewidth=1.1, joinstyle="miter", zorder=4)
+    axes.add_collection(outlines)
+    axes.add_collection(bars)
     axes.add_collection(LineCollection(lines, colors=style.INK, linewidths=0.5, zorder=3))
     axes.plot(*np.reshape(outliers, (-1, 2)).T, ".", color="#555555", markersize=1.8, mew=0)
 

@@ -82,10 +82,11 @@ def _findings(study: Study, tables: dict[str, Table], claims: list[Claim]) -> li
     findings += _leaders(study, tables["overview"])
     findings += _against_baseline(study, tables["ratios"])
     if claims:
-        numbers: dict[str, list[str]] = {}
+        order = (verdicts.HOLDS, verdicts.IN_PART, verdicts.DOES_NOT_HOLD, verdicts.UNDECIDED)
+        numbers: dict[str, list[str]] = {verdict: [] for verdict in order}
         for claim in claims:
-            numbers.setdefault(verdicts.verdict(*claim.parts), []).append(str(claim.number))
-        listed = "; ".join(f"{verdict}: {', '.join(n)}" for verdict, n in numbers.items())
+            numbers[verdicts.verdict(*claim.parts)].append(str(claim.number))
+        listed = "; ".join(f"{verdict}: {', '.join(n)}" for verdict, n in numbers.items() if n)
         findings.append(f"The paper's claims, by number. {listed.capitalize()}.")
     return findings
 
@@ -95,15 +96,18 @@ def _leaders(study: Study, overview: Table) -> list[str]:
     contested = set(ok.loc[ok["method"].isin(study.rivals), "dataset"])
     findings = []
     for score in ERRORS:
-        led: dict[str, list[str]] = {}
+        leaders = []
         ranks = overview.data[overview.data["score"] == score]
         for dataset, rows in ranks.groupby("dataset", sort=False):
             if dataset in contested and len(rows) > 1:
-                best = rows.loc[rows["mean_rank"] <= rows["mean_rank"].min() + 1e-9, "method"]
-                led.setdefault(" tied with ".join(best), []).append(dataset)
-        if led:
-            listed = "; ".join(f"{best} on {', '.join(where)}" for best, where in led.items())
-            findings.append(f"Best mean rank in {LABELS[score].lower()}: {listed}.")
+                # The runner-up shows whether the lead is worth anything.
+                first, second = rows.nsmallest(2, "mean_rank").itertuples()
+                leaders.append(
+                    f"on {dataset}, {first.method} ({first.mean_rank:.1f}) and "
+                    f"{second.method} ({second.mean_rank:.1f})"
+                )
+        if leaders:
+            findings.append(f"Best mean ranks in {LABELS[score].lower()}: {'; '.join(leaders)}.")
     return findings
 
 

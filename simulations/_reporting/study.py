@@ -16,12 +16,19 @@ LABELS = {
     "ari": "ARI",
     "seconds": "Time (s)",
 }
-VARIANCE_5 = 5**0.5
+_SD_OF_VARIANCE_5 = 5**0.5
 
 # Spelling out a default does not make a method or a dataset a different one.
-_DEFAULTS: dict[str, dict[str, Any]] = {
-    "missom": {"algorithm": "accelerated", "imputation": "neighborhood"},
-    "gaussian_mixture": {"mean_sd": 5.0},
+_PAPER_MISSOM = {"algorithm": "accelerated", "imputation": "neighborhood"}
+_PAPER_DATA: dict[str, dict[str, Any]] = {
+    "wine_noise": {"noise": 0.1},
+    "gaussian_mixture": {
+        "n_rows": 2000,
+        "n_columns": 5,
+        "n_groups": 4,
+        "correlation": 0.5,
+        "mean_sd": 5.0,
+    },
 }
 _MISSOM_VARIANTS = {
     "basic": {"algorithm": "basic"},
@@ -93,7 +100,7 @@ class Study:
         found: dict[str, str] = {}
         for name, entry in self.config["methods"].items():
             use = entry.get("use")
-            changed = _changed_params(entry, use)
+            changed = _changed_params(entry, _PAPER_MISSOM if use == "missom" else {})
             if not changed:
                 found.setdefault(use, name)
             for role, params in _MISSOM_VARIANTS.items():
@@ -107,19 +114,18 @@ class Study:
         for name in self.datasets:
             entry = self.config["datasets"][name]
             generator = entry.get("generator")
-            changed = _changed_params(entry, generator)
+            changed = _changed_params(entry, _PAPER_DATA.get(generator, {}))
             if generator == "wine_noise" and not changed:
                 found[name] = "wine"
             elif generator == "gaussian_mixture" and set(changed) <= {"mean_sd"}:
                 if not changed:
                     found[name] = "sd 5"
-                elif abs(changed["mean_sd"] - VARIANCE_5) < 1e-3:
+                elif abs(changed["mean_sd"] - _SD_OF_VARIANCE_5) < 1e-3:
                     found[name] = "variance 5"
         return found
 
 
-def _changed_params(entry: dict[str, Any], built_in: str) -> dict[str, Any]:
-    defaults = _DEFAULTS.get(built_in, {})
+def _changed_params(entry: dict[str, Any], defaults: dict[str, Any]) -> dict[str, Any]:
     params = entry.get("params") or {}
     return {k: v for k, v in params.items() if k not in defaults or defaults[k] != v}
 

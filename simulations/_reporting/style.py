@@ -37,7 +37,7 @@ _ROLE_COLOURS = {
     "basic": "#882255",
     "posterior": "#332288",
 }
-_OTHER_COLOURS = ("#666633", "#ffcccc", "#aa4499", "#cceeff", "#225522", "#bbcc33", "#444444")
+_OTHER_COLOURS = ("#666633", "#ffaabb", "#aa4499", "#bbcc33", "#225522", "#99ddff", "#444444")
 _MARKERS = "osD^vP<>Xph*"
 _SETTINGS = {
     "font.family": "DejaVu Sans",

@@ -43,7 +43,7 @@ def table1(study: Study) -> Table:
         rows.append(["Fits with a result", method, *counts])
     return Table(
         "table1",
-        "Table 1",
+        "Side by side, as in the paper's Table 1",
         f"Mean (sd) on the dataset {dataset}, over the replicates on which all of these methods "
         "were run.",
         pd.DataFrame(records, columns=[*SCENARIO, "score", "method", "fits", "ok", "mean", "sd"]),

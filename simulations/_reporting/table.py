@@ -39,13 +39,15 @@ class Table:
 
 
 def number(value: float, decimals: int = 3) -> str:
-    """Fixed decimals, or two significant digits where those would hide the value."""
+    """Fixed decimals: fewer for a large value, more where they would hide a small one."""
     if not math.isfinite(value):
         return ABSENT
     if abs(value) >= 1e5 or 0 < abs(value) < 1e-5:
         return f"{value:.1e}".replace("-", _MINUS)
     if 0 < abs(value) < 10 ** (1 - decimals):
         decimals = 1 - math.floor(math.log10(abs(value)))
+    elif abs(value) >= 10:
+        decimals = 1 if abs(value) < 1000 else 0
     return f"{value + 0.0:.{decimals}f}".replace("-", _MINUS)
 
 

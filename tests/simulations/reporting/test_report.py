@@ -33,8 +33,8 @@ def test_the_report_holds_findings_claims_figures_and_provenance(make_run, tmp_p
     (tmp_path / "figures").mkdir()
     (tmp_path / "figures/som_imputation_error.png").write_bytes(b"pixels")
     page = Page(write_report(make_run(methods, alter, noise=0), tmp_path))
-    assert "Best mean rank in imputation error: rival on wine, mixture." in page.texts
-    assert "Best mean rank in quantization error: ours tied with rival" in page.text
+    assert "imputation error: on wine, rival (1.0) and ours (2.0); on mixture" in page.text
+    assert "quantization error: on wine, ours (1.5) and rival (1.5)" in page.text
     assert "lower than that of ours" in page.text
     assert "rival 0.500 (0.500 to 0.500)" in page.text
     assert "2. missSOM's topographic error is below Cottrell's. holds " in page.text
