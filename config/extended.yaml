@@ -1,0 +1,32 @@
+# Posterior imputation against stronger rivals, on real tables too, and under self-masking.
+format: 1
+name: extended
+seed: 1
+replicates: 10
+time_limit: 120
+
+datasets:
+  wine: {generator: wine_noise, grid: [9, 7]}
+  mixture: {generator: gaussian_mixture, grid: [16, 14]}
+  iris: {sklearn: iris}
+  plain wine: {sklearn: wine}
+  breast cancer: {sklearn: breast_cancer}
+  diabetes: {sklearn: diabetes}
+  linnerud: {sklearn: linnerud}
+  digits: {sklearn: digits, rows: 500}
+
+missingness:
+  mechanisms: [MCAR, MAR, MNAR, MNAR-self]
+  rates: [0.05, 0.2, 0.4]
+
+methods:
+  missSOM: {use: missom, figures: [extended]}
+  posterior missSOM: {use: missom, params: {imputation: posterior}, figures: [extended]}
+  missForest: {use: missforest, block_size: 5, figures: [extended]}
+  knn: {use: knn, figures: [extended]}
+  IterativeImputer: {use: "sklearn.impute:IterativeImputer", figures: [extended]}
+  KNNImputer: {use: "sklearn.impute:KNNImputer", figures: [extended]}
+  Gaussian mixture: {use: gaussian_mixture, figures: [extended]}
+
+baseline: missForest
+table1: {dataset: mixture}

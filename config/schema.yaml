@@ -1,0 +1,114 @@
+# What a study's config may hold. docs/config.md explains each key.
+$schema: https://json-schema.org/draft/2020-12/schema
+type: object
+additionalProperties: false
+required: [datasets, methods]
+properties:
+  format: {$ref: "#/$defs/count"}
+  name: {$ref: "#/$defs/text"}
+  out: {$ref: "#/$defs/text"}
+  seed: {type: integer, minimum: 0}
+  replicates: {$ref: "#/$defs/count"}
+  block_size: {$ref: "#/$defs/count"}
+  time_limit: {$ref: "#/$defs/seconds"}
+  memory_mb: {$ref: "#/$defs/count"}
+  baseline: {$ref: "#/$defs/text"}
+  table1:
+    type: object
+    additionalProperties: false
+    properties:
+      dataset: {$ref: "#/$defs/text"}
+      methods: {$ref: "#/$defs/names"}
+  map:
+    type: object
+    additionalProperties: false
+    properties:
+      topology: {enum: [hexagonal, rectangular]}
+      toroidal: {type: boolean}
+      neighborhood: {enum: [gaussian, bubble]}
+      epochs: {$ref: "#/$defs/count"}
+      learning_rate: {$ref: "#/$defs/range"}
+      radius: {$ref: "#/$defs/range"}
+  missingness:
+    type: object
+    additionalProperties: false
+    properties:
+      mechanisms:
+        type: array
+        minItems: 1
+        uniqueItems: true
+        items: {enum: [MCAR, MAR, MNAR, MNAR-self]}
+      rates:
+        type: array
+        minItems: 1
+        uniqueItems: true
+        items: {type: number, exclusiveMinimum: 0, exclusiveMaximum: 1}
+      scheme: {enum: [columns, patterns, "r:mice"]}
+      shape:
+        if: {type: array}
+        then: {items: {$ref: "#/$defs/shape"}}
+        else: {$ref: "#/$defs/shape"}
+      patterns: {$ref: "#/$defs/matrix"}
+      frequencies: {type: array, items: {type: number, minimum: 0}}
+      weights:
+        type: object
+        additionalProperties: false
+        properties:
+          MAR: {$ref: "#/$defs/matrix"}
+          MNAR: {$ref: "#/$defs/matrix"}
+  datasets:
+    type: object
+    minProperties: 1
+    additionalProperties:
+      type: object
+      additionalProperties: false
+      properties:
+        generator: {$ref: "#/$defs/text"}
+        params: {type: object}
+        depends: {$ref: "#/$defs/texts"}
+        sklearn: {enum: [breast_cancer, diabetes, digits, iris, linnerud, wine]}
+        file: {$ref: "#/$defs/text"}
+        label: {$ref: "#/$defs/column"}
+        columns: {type: array, minItems: 1, items: {$ref: "#/$defs/column"}}
+        exclude: {type: array, items: {$ref: "#/$defs/column"}}
+        missing_codes: {type: array, items: {type: [string, number]}}
+        sheet: {type: [string, integer]}
+        decimal: {enum: [".", ","]}
+        encoding: {$ref: "#/$defs/text"}
+        delimiter: {type: string, minLength: 1}
+        header: {type: [integer, boolean]}
+        rows: {type: integer, minimum: 2}
+        grid: {type: [array, "null"], minItems: 2, maxItems: 2, items: {$ref: "#/$defs/count"}}
+  methods:
+    type: object
+    minProperties: 1
+    additionalProperties:
+      type: object
+      additionalProperties: false
+      required: [use]
+      properties:
+        use: {$ref: "#/$defs/text"}
+        params: {type: object}
+        vary:
+          type: object
+          additionalProperties: {type: array, minItems: 1, uniqueItems: true}
+        depends: {$ref: "#/$defs/texts"}
+        datasets: {$ref: "#/$defs/names"}
+        replicates: {$ref: "#/$defs/count"}
+        figures:
+          type: array
+          uniqueItems: true
+          items: {type: string, pattern: "^[a-z0-9][a-z0-9-]{0,39}$"}
+        block_size: {$ref: "#/$defs/count"}
+        time_limit: {$ref: "#/$defs/seconds"}
+        memory_mb: {$ref: "#/$defs/count"}
+$defs:
+  count: {type: integer, minimum: 1}
+  seconds: {type: number, exclusiveMinimum: 0, maximum: 1000000}
+  text: {type: string, minLength: 1}
+  column: {type: [string, integer]}
+  texts: {type: array, uniqueItems: true, items: {$ref: "#/$defs/text"}}
+  names: {$ref: "#/$defs/texts", minItems: 1}
+  range: {type: array, minItems: 2, maxItems: 2, items: {type: number, minimum: 0}}
+  shape: {enum: [RIGHT, LEFT, MID, TAIL]}
+  matrix: {type: array, minItems: 1, items: {type: array, items: {type: number}}}

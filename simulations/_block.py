@@ -1,0 +1,87 @@
+"""One job: the fits of one method on some replicates of one dataset."""
+
+import os
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import closing
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from simulations._cells import Cell, Masker
+from simulations._config import Config
+from simulations._data import Dataset, seed_for
+from simulations._loading import file_of
+from simulations._methods import Fit, Method
+from simulations._plan import Block, Plan
+from simulations._scoring import score
+from simulations._store import Row, reusable_fits, write_block
+from simulations._worker import Worker
+
+_PROGRESS_SECONDS = 30
+
+
+def run_block(plan: Plan, block: Block) -> None:
+    path = plan.folder / block.path
+    log = path.with_suffix(".log")
+    path.parent.mkdir(parents=True, exist_ok=True)
+    log.unlink(missing_ok=True)
+    plan.require_unchanged(block)
+    n_fits, reported = len(plan.cells(block)), time.monotonic()
+    rows = []
+    for row in compute_fits(plan.config, block, plan.cells(block), reusable_fits(path.parent), log):
+        rows.append(row)
+        if time.monotonic() - reported > _PROGRESS_SECONDS:
+            print(f"{block.title}: {len(rows)} of {n_fits} fits", file=sys.stderr, flush=True)
+            reported = time.monotonic()
+    plan.require_unchanged(block)
+    write_block(path, rows)
+    if log.exists() and not log.stat().st_size:
+        log.unlink()
+
+
+def compute_fits(
+    config: Config,
+    block: Block,
+    cells: list[tuple[int, str, float]],
+    done: dict[tuple[int, str, float], Row],
+    log: Path | None = None,
+) -> Iterator[Row]:
+    """Yield a row of scores for each (replicate, mechanism, rate), computing those not `done`."""
+    entry, study_seed = config["methods"][block.method], config["seed"]
+    dataset = Dataset(block.dataset, config["datasets"][block.dataset], study_seed, config["map"])
+    current, replicate = block.first, dataset.replicate(block.first)
+    start = partial(_start_method, entry, config["map"], replicate.grid)
+    with (
+        closing(Worker(start, entry["time_limit"], log)) as worker,
+        closing(Masker(config["missingness"])) as masker,
+    ):
+        for names in cells:
+            if names in done:
+                yield done[names]
+                continue
+            number, mechanism, rate = names
+            if number != current:
+                current, replicate = number, dataset.replicate(number)
+            mask_seed = seed_for(study_seed, "mask", block.dataset, *names)
+            cell = Cell(replicate, masker.draw(replicate.truth, mechanism, rate, mask_seed))
+            # Methods share a cell's seed, so variants differ by their params and not by luck.
+            seed = seed_for(study_seed, "fit", block.dataset, *names)
+            truth = [replicate.truth] if entry["use"] == "complete" else []
+            outcome = worker.call(cell.masked, replicate.grid, seed, *truth)
+            row: Row = {"replicate": number, "mechanism": mechanism, "rate": rate}
+            row |= {"status": outcome.status, "reason": outcome.reason}
+            row |= {"realised_rate": cell.realised_rate, "data_hash": cell.data_hash}
+            yield row | (score(cell, outcome.value) if outcome.status == "ok" else {})
+
+
+def _start_method(entry: Config, map_settings: Config, grid: Any) -> Callable[..., Fit]:
+    if file := file_of(entry["use"]):
+        os.chdir(file.parent)
+    method = Method(entry["use"], entry["params"], map_settings)
+    method.warm_up(grid)
+    threadpool_limits(1)
+    return method.fit

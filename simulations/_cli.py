@@ -1,0 +1,126 @@
+"""The `missom-bench` command."""
+
+import argparse
+import os
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+from missom import __version__
+from missom._files import write_text
+from simulations._locations import WORK, WORKFLOW, digest, slug
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    parser = _parser()
+    arguments, others = parser.parse_known_args(argv)
+    if others and arguments.command is not _run:
+        parser.error(f"unrecognized arguments: {' '.join(others)}")
+    arguments.snakemake_options = [option for option in others if option != "--"]
+    try:
+        return arguments.command(arguments) or 0
+    except (ValueError, OSError) as error:
+        print(f"Error: {error}", file=sys.stderr)
+        return 2
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="missom-bench", description="Benchmark imputers and maps."
+    )
+    parser.add_argument("--version", action="version", version=f"missom {__version__}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    init = commands.add_parser("init", help="write a starter config")
+    init.add_argument("path", type=Path, nargs="?", default=Path("study.yaml"))
+    init.set_defaults(command=_init)
+
+    run = commands.add_parser(
+        "run",
+        help="run a study",
+        epilog="Further options, such as --dry-run or --profile DIR, go to Snakemake.",
+        allow_abbrev=False,
+    )
+    run.add_argument("study", type=Path, help="the config file")
+    run.add_argument("--out", type=Path, help="the result folder (default: results/NAME)")
+    run.add_argument("--cores", "-c", default="all", help="default: all")
+    run.add_argument(
+        "--config", nargs="+", default=[], metavar="KEY=VALUE", help="replace top-level keys"
+    )
+    run.set_defaults(command=_run)
+
+    compare = commands.add_parser("compare", help="tell what changed from run A to run B")
+    compare.add_argument("a", type=Path, metavar="A")
+    compare.add_argument("b", type=Path, metavar="B")
+    compare.add_argument(
+        "--fail-on-regression",
+        action="store_true",
+        help="exit with 1 if an error got worse or a fit newly fails",
+    )
+    compare.add_argument(
+        "--fail-on-slowdown", action="store_true", help="exit with 1 if a method got slower"
+    )
+    compare.add_argument(
+        "--alpha", type=float, default=0.05, help="the tests' level (default: 0.05)"
+    )
+    compare.add_argument(
+        "--tolerance",
+        type=float,
+        default=0.02,
+        help="the relative change in an error that counts as none (default: 0.02)",
+    )
+    compare.set_defaults(command=_compare)
+
+    publish = commands.add_parser("publish", help="copy a run's results, without working files")
+    publish.add_argument("source", type=Path, metavar="RUN")
+    publish.add_argument("target", type=Path, metavar="DIR")
+    publish.set_defaults(command=_publish)
+    return parser
+
+
+def _init(arguments: argparse.Namespace) -> None:
+    if arguments.path.exists():
+        raise ValueError(f"{arguments.path} exists already: name another file")
+    write_text(arguments.path, (WORKFLOW / "config" / "starter.yaml").read_text(encoding="utf-8"))
+    print(f"Wrote {arguments.path}. Edit it, then give it to `missom-bench run`.")
+
+
+def _run(arguments: argparse.Namespace) -> None:
+    from simulations._config import load_config
+    from simulations._workflow import require_usable
+    from simulations._yaml import parse_overrides, yaml_text
+
+    config = load_config([arguments.study], parse_overrides(arguments.config))
+    out = Path(
+        arguments.out or config.get("out") or Path("results", slug(config["name"]))
+    ).resolve()
+    require_usable(out)
+    # Snakemake works inside the result folder, so no file of the user's can be taken for ours.
+    request = out / WORK / f"config-{digest(config)}.yaml"
+    write_text(request, yaml_text(config | {"out": str(out)}))
+    if paths := os.environ.get("PYTHONPATH"):
+        absolute = (str(Path(path).absolute()) for path in paths.split(os.pathsep))
+        os.environ["PYTHONPATH"] = os.pathsep.join(absolute)
+    command = [sys.executable, "-P", "-m", "snakemake", *arguments.snakemake_options]
+    command += ["--snakefile", str(WORKFLOW / "Snakefile"), "--directory", str(out)]
+    command += ["--workflow-profile", str(WORKFLOW / "profiles" / "default")]
+    command += ["--cores", arguments.cores, "--configfile", str(request)]
+    os.execv(sys.executable, command)
+
+
+def _compare(arguments: argparse.Namespace) -> int:
+    from simulations._reporting.compare import compare_runs
+
+    found = compare_runs(
+        arguments.a, arguments.b, alpha=arguments.alpha, tolerance=arguments.tolerance
+    )
+    print(found.text)
+    regressed = arguments.fail_on_regression and found.regressed
+    return int(regressed or (arguments.fail_on_slowdown and found.slower))
+
+
+def _publish(arguments: argparse.Namespace) -> None:
+    from simulations._publish import publish
+
+    publish(arguments.source, arguments.target)
+    print(f"Published {arguments.source} as {arguments.target}.")

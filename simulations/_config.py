@@ -1,0 +1,148 @@
+"""From the config that a user wrote to the resolved one, with every default spelled out."""
+
+import copy
+import itertools
+import json
+import os
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from simulations._loading import file_of
+from simulations._schema import ConfigError, check_schema, unknown
+from simulations._yaml import read_yaml
+
+Config = dict[str, Any]
+
+FORMAT = 1
+READER_KEYS = ("missing_codes", "sheet", "decimal", "encoding", "delimiter", "header")
+_DEFAULTS = {"seed": 0, "replicates": 10, "map": {}}
+_MISSINGNESS = {
+    "mechanisms": ["MCAR", "MAR", "MNAR"],
+    "rates": [0.05, 0.2, 0.4],
+    "scheme": "columns",
+    "shape": "RIGHT",
+}
+JOB_DEFAULTS = {"block_size": 10, "time_limit": 600, "memory_mb": 2000}
+_KEYS_OF_SOURCE = {
+    "generator": ("params", "depends"),
+    "sklearn": (),
+    "file": ("label", "columns", "exclude", *READER_KEYS),
+}
+
+
+def load_config(files: Sequence[Path], overrides: Mapping[str, Any] | None = None) -> Config:
+    """Read and resolve a study. A later file, or an override, replaces whole top-level keys."""
+    config: Config = {"name": files[0].stem}
+    folders = {}
+    layers = [(read_yaml(file), file) for file in files] + [(overrides or {}, Path("--config"))]
+    for content, source in layers:
+        if not isinstance(content, Mapping):
+            raise ConfigError(str(source), "a config must have the keys 'datasets' and 'methods'")
+        config |= content
+        folders |= dict.fromkeys(content, source.absolute().parent)
+    version = config.setdefault("format", FORMAT)
+    if isinstance(version, int) and version > FORMAT:
+        raise ConfigError("format", f"this missom reads up to {FORMAT}, not {version}: upgrade it")
+    check_schema(config)
+    try:
+        # A YAML alias shares one object between entries, and this gives each its own.
+        config = json.loads(json.dumps(config))
+    except (TypeError, ValueError):
+        raise ConfigError("params", "only numbers, text, lists and mappings are allowed") from None
+    for section in ("datasets", "methods"):
+        _move_paths(config[section], lambda path, base=folders[section]: _absolute(base, path))
+    if "out" in config:
+        config["out"] = _absolute(folders["out"], config["out"])
+    return _resolve(config)
+
+
+def portable(config: Config, folder: Path) -> Config:
+    """Return the config as it is stored in `folder`, with paths relative to that."""
+    stored = copy.deepcopy({key: value for key, value in config.items() if key != "out"})
+    for section in ("datasets", "methods"):
+        _move_paths(stored[section], lambda path: os.path.relpath(path, folder.resolve()))
+    return stored
+
+
+def _absolute(folder: Path, path: str) -> str:
+    return str((folder / Path(path).expanduser()).resolve())
+
+
+def _move_paths(entries: Config, move: Callable[..., str]) -> None:
+    for entry in entries.values():
+        if "file" in entry:
+            entry["file"] = move(entry["file"])
+        if "depends" in entry:
+            entry["depends"] = [move(path) for path in entry["depends"]]
+        for key in ("use", "generator"):
+            if file := file_of(entry.get(key, "")):
+                entry[key] = f"{move(str(file))}:{entry[key].rpartition(':')[2]}"
+
+
+def _resolve(written: Config) -> Config:
+    config = {"format": FORMAT, "name": written["name"]} | _DEFAULTS | JOB_DEFAULTS | written
+    config["missingness"] = _missingness(written.get("missingness", {}))
+    for section in ("datasets", "methods"):
+        for name in config[section]:
+            if not name.strip() or not name.isprintable():
+                raise ConfigError(section, f"{name!r} is blank or holds a control character")
+    config["datasets"] = {name: _dataset(name, entry) for name, entry in config["datasets"].items()}
+    config["methods"] = methods = _methods(config)
+    rivals = [name for name, entry in methods.items() if entry["use"] != "complete"]
+    config.setdefault("baseline", (rivals or list(methods))[0])
+    versions = [name for name, entry in methods.items() if entry["use"] == "missom"]
+    table1 = {"dataset": next(iter(config["datasets"])), "methods": versions or list(methods)}
+    config["table1"] = table1 = table1 | config.get("table1", {})
+    _require_listed("baseline", "method", [config["baseline"]], methods)
+    _require_listed("table1.methods", "method", table1["methods"], methods)
+    _require_listed("table1.dataset", "dataset", [table1["dataset"]], config["datasets"])
+    return config
+
+
+def _missingness(written: Config) -> Config:
+    missingness = _MISSINGNESS | written
+    if missingness["scheme"] == "columns":
+        for key in ("patterns", "frequencies", "weights"):
+            if key in written:
+                raise ConfigError(f"missingness.{key}", "this needs 'scheme: patterns'")
+    return missingness
+
+
+def _dataset(name: str, written: Config) -> Config:
+    sources = [key for key in _KEYS_OF_SOURCE if key in written]
+    if len(sources) != 1:
+        raise ConfigError(f"datasets.{name}", "give exactly one of generator, sklearn and file")
+    for source, keys in _KEYS_OF_SOURCE.items():
+        if source not in written and (stray := [key for key in keys if key in written]):
+            raise ConfigError(f"datasets.{name}.{stray[0]}", f"this goes with {source!r} only")
+    return written | {"grid": written.get("grid")}
+
+
+def _methods(config: Config) -> Config:
+    inherited = {key: config[key] for key in ("replicates", *JOB_DEFAULTS)}
+    inherited["datasets"] = list(config["datasets"])
+    methods = {}
+    for name, written in config["methods"].items():
+        entry = {"use": written["use"], "params": {}} | inherited | written
+        _require_listed(
+            f"methods.{name}.datasets", "dataset", entry["datasets"], config["datasets"]
+        )
+        entry["replicates"] = min(entry["replicates"], config["replicates"])
+        varied = entry.pop("vary", {})
+        if both := [key for key in varied if key in entry["params"]]:
+            raise ConfigError(f"methods.{name}.vary", f"{both[0]!r} is in params too")
+        for values in itertools.product(*varied.values()):
+            chosen = dict(zip(varied, values, strict=True))
+            label = ", ".join(f"{key}={value}" for key, value in chosen.items())
+            variant = f"{name} ({label})" if label else name
+            if variant in methods:
+                raise ConfigError("methods", f"{variant!r} is listed twice")
+            methods[variant] = copy.deepcopy(entry | {"params": entry["params"] | chosen})
+    return methods
+
+
+def _require_listed(where: str, kind: str, names: Sequence[str], listed: Config) -> None:
+    for name in names:
+        if name not in listed:
+            raise ConfigError(where, unknown(kind, name, listed))

@@ -1,0 +1,42 @@
+"""What the Snakefile's rules run: ``python -m simulations._jobs STEP FOLDER TARGET``."""
+
+import sys
+from pathlib import Path
+
+from missom._files import write_text
+from simulations._plan import Plan
+from simulations._results import load_run
+
+
+def run_step(step: str, plan: Plan, target: Path) -> None:
+    """Each step imports what it alone needs."""
+    if step == "fits":
+        from simulations._block import run_block
+
+        run_block(plan, plan.block(str(target)))
+        return
+    # The target of the other steps marks them done for one key. Another key's mark is now false.
+    for mark in target.parent.glob(f"{step}-*"):
+        mark.unlink()
+    if step == "scores":
+        from simulations._collect import collect
+
+        collect(plan)
+    else:
+        from simulations._reporting import figures, report, tables
+
+        writers = {
+            "figures": figures.write_figures,
+            "tables": tables.write_tables,
+            "report": report.write_report,
+        }
+        writers[step](load_run(plan.folder), plan.folder)
+    write_text(target, "")
+
+
+if __name__ == "__main__":
+    step, folder, target = sys.argv[1:]
+    try:
+        run_step(step, Plan.load(Path(folder)), Path(target))
+    except KeyboardInterrupt:
+        sys.exit(130)

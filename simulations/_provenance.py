@@ -1,0 +1,64 @@
+"""What made a run: the commit, the packages and the kind of machine. No paths or host names."""
+
+import json
+import platform
+import subprocess
+from datetime import UTC, datetime
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import missom
+from simulations._locations import PACKAGES
+
+FORMAT = 1
+_PACKAGES = [
+    "numpy",
+    "scipy",
+    "pandas",
+    "scikit-learn",
+    "numba",
+    "llvmlite",
+    "snakemake",
+    "matplotlib",
+    "seaborn",
+]
+
+
+def provenance(r_versions: dict[str, str]) -> dict[str, Any]:
+    commit, dirty = _commit()
+    packages = {"missom": missom.__version__} | {name: metadata.version(name) for name in _PACKAGES}
+    return {
+        "format": FORMAT,
+        "commit": commit,
+        "dirty": dirty,
+        "python": platform.python_version(),
+        "platform": f"{platform.system()} {platform.machine()}",
+        "cpu": processor(),
+        "packages": packages | {("R" if n == "R" else f"R {n}"): v for n, v in r_versions.items()},
+        "finished": datetime.now(UTC).isoformat(timespec="seconds"),
+    }
+
+
+def processor() -> str:
+    info = Path("/proc/cpuinfo")
+    for line in info.read_text().splitlines() if info.exists() else ():
+        if line.startswith("model name"):
+            return line.partition(":")[2].strip()
+    return platform.processor()
+
+
+def _commit() -> tuple[str | None, bool]:
+    try:
+        if (PACKAGES / ".git").exists():
+            changes = _git("status", "--porcelain", "--", ".", ":!results", ":!docs", ":!*.md")
+            return _git("rev-parse", "HEAD"), bool(changes)
+        origin = json.loads(metadata.distribution("missom").read_text("direct_url.json") or "{}")
+        return origin.get("vcs_info", {}).get("commit_id"), False
+    except (OSError, subprocess.CalledProcessError, metadata.PackageNotFoundError):
+        return None, False
+
+
+def _git(*arguments: str) -> str:
+    done = subprocess.run(["git", *arguments], cwd=PACKAGES, capture_output=True, check=True)
+    return done.stdout.decode(errors="replace").strip()

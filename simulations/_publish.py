@@ -1,0 +1,30 @@
+"""Copying a run's results, without its working files, to where they are kept."""
+
+import shutil
+import tempfile
+from pathlib import Path
+
+from simulations._locations import RESULT_FILES, WORK
+from simulations._results import load_run
+
+
+def publish(source: Path, target: Path) -> None:
+    run = load_run(source)
+    if absent := [name for name in RESULT_FILES if not (source / name).exists()]:
+        raise ValueError(f"{source} has no {absent[0]}: finish the run first")
+    if run.provenance.get("dirty"):
+        raise ValueError(f"{source} was made by code that was not committed: commit and run again")
+    if target.exists() and any(path.name not in RESULT_FILES for path in target.iterdir()):
+        raise ValueError(f"{target} holds more than published results, such as a run's {WORK}/")
+    if target.exists() and any(target.iterdir()):
+        load_run(target)
+    target.parent.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(dir=target.parent, prefix=".") as scratch:
+        new = Path(scratch, "new")
+        new.mkdir()
+        for name in RESULT_FILES:
+            copy = shutil.copytree if (source / name).is_dir() else shutil.copy
+            copy(source / name, new / name)
+        if target.exists():
+            target.rename(Path(scratch, "old"))
+        new.rename(target)
