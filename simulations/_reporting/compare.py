@@ -21,7 +21,7 @@ _ROUNDING = 1e-5
 _NEGLIGIBLE = {"topographic_error": 0.005, "seconds": 0.002}
 # A change that needs no test: this factor and this amount, in every paired fit.
 _GROSS_FACTOR, _GROSS_AMOUNT = 1.5, 0.1
-_CHANGE_COLUMNS = ["method", "dataset", "score", "pairs", "replicates", "mean_a", "mean_b"]
+_CHANGE_COLUMNS = ["method", "dataset", "score", "pairs", "risen", "replicates", "mean_a", "mean_b"]
 _CHANGE_COLUMNS += ["ratio", "low", "high", "p", "gross", "material"]
 
 
@@ -181,7 +181,8 @@ def _change(old: Floats, new: Floats, tolerance: float, score: str) -> tuple[flo
         if unmoved
         else _p_value(ratio, excess, (higher - (1 + tolerance) * lower)[:, seen])
     )
-    return (paired.sum(), ratio.n, mean_a, mean_b, *ratio.estimate()[:3], p, gross, material)
+    counts = (paired.sum(), (new > old).sum(), ratio.n)
+    return (*counts, mean_a, mean_b, *ratio.estimate()[:3], p, gross, material)
 
 
 def _p_value(ratio: inference.LogRatio, excess: float, beyond_tolerance: Floats) -> float:
@@ -216,10 +217,12 @@ def _change_lines(changes: pd.DataFrame) -> list[str]:
     if len(moved := changes[changes["outcome"].isin(["better", "worse"])]):
         lines.append("")
     for row in moved.itertuples():
-        span = f" (95% interval {row.low - 1:+.1%} to {row.high - 1:+.1%})" * (row.replicates > 1)
+        evidence = f"higher in {row.risen} of {row.pairs} fits"
+        if row.replicates >= _FEW_REPLICATES:
+            evidence += f"; 95% interval {row.low - 1:+.1%} to {row.high - 1:+.1%}"
         lines.append(
             f"{_word(row)}: {row.method} on {row.dataset}, {LABELS[row.score].lower()} "
-            f"{row.mean_a:.4g} -> {row.mean_b:.4g}{span}"
+            f"{row.mean_a:.4g} -> {row.mean_b:.4g} ({evidence})"
         )
     return lines
 

@@ -87,7 +87,8 @@ class Study:
 
     def shared_replicates(self, scenario: Scenario, methods: list[str]) -> Bools:
         """Mark the replicates on which every one of `methods` was run."""
-        return np.all([self.status(scenario, method) != "" for method in methods], axis=0)
+        ran = np.array([self.status(scenario, method) != "" for method in methods], dtype=bool)
+        return np.all(ran.reshape(len(methods), self.n_replicates), axis=0)
 
     def methods_in(self, scenario: Scenario) -> list[str]:
         return [method for method in self.methods if (*scenario, method) in self._rows]

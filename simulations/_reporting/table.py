@@ -33,7 +33,7 @@ class Table:
             if max(map(len, cells), default=0) > _WRAP_BEYOND:
                 classes.append("prose")
             else:
-                numeric = all(re.match(rf"[\d{_MINUS}{ABSENT}]|< \d|$", cell) for cell in cells)
+                numeric = not any(re.search(r"^[^\W\d]|[^\W\d]{3}", cell) for cell in cells)
                 classes.append("number" if numeric else "text")
         return classes
 

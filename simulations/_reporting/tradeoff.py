@@ -67,15 +67,22 @@ def draw_tradeoff(study: Study) -> Figure:
 
 
 def _points(study: Study, dataset: str) -> dict[str, _Point]:
-    scenarios = study.scenarios_of(dataset)
+    # Replicates differ in difficulty, so a method limited to a few must not stand beside the
+    # others' mean over all.
+    shared = {
+        scenario: study.shared_replicates(
+            scenario, [m for m in study.methods_in(scenario) if m in study.rivals]
+        )
+        for scenario in study.scenarios_of(dataset)
+    }
     points = {}
     for method in study.rivals:
         errors, seconds = (
-            np.concatenate([study.values(score, scenario, method) for scenario in scenarios])
+            np.concatenate([study.values(score, s, method)[kept] for s, kept in shared.items()])
             for score in ("imputation_error", "seconds")
         )
         ok = np.isfinite(errors) & np.isfinite(seconds)
-        fits = sum((study.status(scenario, method) != "").sum() for scenario in scenarios)
+        fits = sum((study.status(s, method)[kept] != "").sum() for s, kept in shared.items())
         if ok.any():
             time = max(float(np.median(seconds[ok])), _SHORTEST_TIME)
             points[method] = _Point(time, float(errors[ok].mean()), ok.sum() == fits)

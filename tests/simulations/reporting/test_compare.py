@@ -55,6 +55,7 @@ def test_time_is_judged_apart(compare):
     result = compare(scale("seconds", 2))
     assert (result.regressed, result.slower) == (False, True)
     assert "SLOWER: b on wine" in result.text
+    assert "(higher in 108 of 108 fits; 95% interval +" in result.text
     assert not compare(scale("seconds", 1.15)).slower
 
 

@@ -66,6 +66,16 @@ def test_boxes_stand_at_their_quartiles_and_gaps_are_marked(make_run):
     assert legend == {*methods, "no result", "some fits without a result"}
 
 
+def test_error_against_time_uses_the_shared_replicates(make_run):
+    def alter(fit):
+        fit.update(imputation_error=1.0 + fit["replicate"], seconds=2.0 + fit["replicate"])
+
+    run = make_run({"all": {"use": "x"}, "few": {"use": "x", "replicates": 3}}, alter, **TINY)
+    first, second = (line.get_xydata().tolist() for line in draw_tradeoff(Study(run)).axes[0].lines)
+    assert first == second
+    assert first[0][0] == 3
+
+
 @pytest.mark.parametrize("far", [5.0, 1e6])
 def test_a_method_far_off_the_scale_leaves_the_rest_readable(far):
     groups = [np.array([0.5, 0.6]), np.array([0.55, 0.7]), np.array([far, 2 * far])]
