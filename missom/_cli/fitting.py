@@ -13,6 +13,7 @@ from sklearn.base import clone
 from missom import Grid, MissSOM
 from missom._cli.data import Data
 from missom._holdout import Fill, can_hide, holdout_errors
+from missom._posterior._fit import MAX_COLUMNS as MAX_POSTERIOR_COLUMNS
 from missom._types import Floats
 
 MAX_CODE_CELLS = 10_000_000
@@ -42,6 +43,12 @@ def check_limits(args: Namespace, data: Data, model: MissSOM | None) -> None:
     """Refuse a map that is too large, or has more clusters than units, before it is fitted."""
     if (args.epochs or 0) > MAX_EPOCHS:
         raise ValueError(f"--epochs is limited to {MAX_EPOCHS:,}.")
+    wants_posterior = model is None and (args.uncertainty or args.imputation == "posterior")
+    if wants_posterior and data.numbers.shape[1] > MAX_POSTERIOR_COLUMNS:
+        raise ValueError(
+            "The posterior rule, which --uncertainty uses, is limited to "
+            f"{MAX_POSTERIOR_COLUMNS:,} columns. Use --imputation neighborhood, or fewer --columns."
+        )
     if model is None and not args.grid:
         return
     units = model.grid_.n_units if model is not None else Grid(*args.grid).n_units
@@ -66,7 +73,7 @@ def fit_map(args: Namespace, data: Data) -> Fit:
         verbose=sys.stderr.isatty() and data.numbers.size > _CELLS_WORTH_A_PROGRESS_BAR,
         **given,
     )
-    rules, reason = _allowed_rules(args)
+    rules, reason = _allowed_rules(args, data)
 
     def fill(masked: Floats) -> dict[str, Floats]:
         # The map is the same under both rules, so one fit serves them both.
@@ -105,12 +112,14 @@ def apply_model(args: Namespace, data: Data, som: MissSOM) -> Fit:
     return Fit(som, inputs, filled, errors.get("model"), f"from {args.model.name}", "as saved")
 
 
-def _allowed_rules(args: Namespace) -> tuple[tuple[str, ...], str]:
+def _allowed_rules(args: Namespace, data: Data) -> tuple[tuple[str, ...], str]:
     """The rules to try, and the reason to give if hidden cells do not decide."""
     if args.imputation in _RULES:
         return (args.imputation,), "as asked"
     if args.uncertainty:
         return ("posterior",), "which --uncertainty needs"
+    if data.numbers.shape[1] > MAX_POSTERIOR_COLUMNS:
+        return ("neighborhood",), f"since posterior takes at most {MAX_POSTERIOR_COLUMNS:,} columns"
     return _RULES, "since no hidden cells decided between the rules"
 
 

@@ -139,7 +139,7 @@ def _stored_values(table: Table, column: Column, values: list[float]) -> list[ob
     if not any(isinstance(cell, str) for cell in column.cells):
         if any(isinstance(cell, int) and cell != float(cell) for cell in column.cells):
             raise TableError(
-                f"Column {quoted(column.name)} has whole numbers too long to store beside fractions.",
+                f"Column {quoted(column.name)} has whole numbers too long to store as float64.",
                 "Leave it out with `exclude`.",
             )
         return list(values)

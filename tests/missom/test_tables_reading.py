@@ -142,7 +142,7 @@ def test_names_text_and_notices():
         ("a,b\n1.5%,$3\n,$4.5\n2%,\n", {}, [[1.5, 3], [NAN, 4.5], [2, NAN]]),
         ("a,b\n-999.0,1\n2,<LOD\n", {"missing_codes": [-999, "<lod"]}, [[NAN, 1], [2, NAN]]),
         ("a:b\n1.5:2\n", {"delimiter": ":"}, [[1.5, 2]]),
-        ("масса,b\n1.5,2\n".encode("cp1251"), {"encoding": "cp1251"}, [[1.5, 2]]),
+        ("жир,b\n1.5,2\n".encode("cp1251"), {"encoding": "cp1251"}, [[1.5, 2]]),
         ('n,a\n"two\nlines, ""quoted""",1.5\n5" pipe,2\n', {}, [[1.5], [2]]),
         ("stat,a\nmean,1.5\nmax,3\nother,4\nmean,2\n", {}, [[1.5], [3], [4], [2]]),
         (workbook(A=[["a"], [1.5], [2]], B=[["b"], [3], ["4,5"]]), {"sheet": "B"}, [[3], [4.5]]),
