@@ -7,10 +7,11 @@ to predict is never grown. Indices are unsigned, which spares numba's check for 
 from typing import Any
 
 import numpy as np
-from numpy import uint64 as u
 
 from missom._jit import kernel
 from missom._types import Floats
+
+u: Any = np.uint64
 
 _LEAST_GAIN = 1e-20  # Of a standardised target: anything less is rounding in a pure node.
 

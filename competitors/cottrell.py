@@ -10,4 +10,4 @@ __all__ = ["Cottrell"]
 class Cottrell(MissSOM):
     """Train on observed cells alone, and fill each gap from the row's winner."""
 
-    __init__ = partialmethod(MissSOM.__init__, algorithm="cottrell")  # type: ignore[assignment]
+    __init__ = partialmethod(MissSOM.__init__, algorithm="cottrell")

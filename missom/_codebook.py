@@ -67,7 +67,7 @@ class Codebook:
     def quantization_error(self, X: Floats) -> float:
         def totals(chunk: slice) -> tuple[float, int]:
             gaps = self._gaps(X[chunk])
-            return np.nansum(gaps**2), np.count_nonzero(~np.isnan(gaps))
+            return float(np.nansum(gaps**2)), int(np.count_nonzero(~np.isnan(gaps)))
 
         return _ratio(self._each_chunk(X, totals))
 
@@ -118,7 +118,7 @@ class Codebook:
         )[0]
 
     def _each_chunk(self, X: Floats, work: Callable[[slice], T]) -> list[T]:
-        return map_chunks(work, row_chunks(*X.shape, self._grid.n_units), self._n_threads)
+        return map_chunks(work, row_chunks(len(X), X.shape[1], self._grid.n_units), self._n_threads)
 
 
 def _ratio(totals: list[tuple[float, int]] | list[tuple[int, int]]) -> float:

@@ -220,7 +220,7 @@ class MissSOM(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
 
     def imputation_interval(self, X: ArrayLike, level: float = 0.9) -> tuple[Any, Any]:
         """Return the lower and upper ends of each cell's central posterior interval."""
-        if not (isinstance(level, Real) and 0 < level < 1):
+        if not (isinstance(level, Real) and 0 < float(level) < 1):
             raise ValueError(f"level must be between 0 and 1, not {level!r}")
         posterior, matrix = self._posterior_and(X)
         lower, upper = posterior.interval(matrix, level)

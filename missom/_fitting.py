@@ -8,7 +8,7 @@ import numpy as np
 from joblib import effective_n_jobs
 
 from missom import _algorithms, _parameters
-from missom._grid import Grid
+from missom._grid import Grid, default_grid
 from missom._initialization import pca_codes, sample_codes
 from missom._neighborhood import Neighborhood
 from missom._schedule import Epoch, Schedule, default_radii, has_settled
@@ -43,7 +43,12 @@ def train(settings: "MissSOM", X: Floats, rng: np.random.Generator) -> Trained:
     space = Space.of(
         X, scale=settings.scale, weights=weights, manhattan=settings.metric == "manhattan"
     )
-    table, kept = _rows_with_values(space.table(X), grid, names)
+    table, kept = _rows_with_values(space.table(X), names)
+    if settings.grid is None:
+        grid = default_grid(len(table.values), grid.topology, grid.toroidal)
+    elif len(table.values) < grid.n_units:
+        message = f"{len(table.values)} rows for {grid.n_units} units: some will stay empty"
+        warnings.warn(message, stacklevel=3)
     if not isinstance(settings.init, str):
         codes = space.inward(_parameters.resolve_codes(settings.init, grid.n_units, X.shape[1]))
     else:
@@ -61,7 +66,7 @@ def train(settings: "MissSOM", X: Floats, rng: np.random.Generator) -> Trained:
     return Trained(grid, space, space.outward(som.codes), float(schedule.radii[-1]), curve)
 
 
-def _rows_with_values(table: Table, grid: Grid, names: Any) -> tuple[Table, Bools]:
+def _rows_with_values(table: Table, names: Any) -> tuple[Table, Bools]:
     kept = table.n_observed > 0
     if not kept.any():
         raise ValueError("X has no observed cell")
@@ -70,8 +75,6 @@ def _rows_with_values(table: Table, grid: Grid, names: Any) -> tuple[Table, Bool
         warnings.warn(
             f"columns {columns} have no observed cell: they are filled with 0", stacklevel=4
         )
-    if (n_kept := np.count_nonzero(kept)) < grid.n_units:
-        warnings.warn(f"{n_kept} rows for {grid.n_units} units: some will stay empty", stacklevel=4)
     return (table if kept.all() else Table(table.values[kept], table.observed[kept])), kept
 
 

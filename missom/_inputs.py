@@ -34,7 +34,7 @@ def _is_frame(X: Any) -> bool:
 
 def _gaps_as_nan(X: Any) -> Any:
     if isinstance(X, np.ma.MaskedArray):
-        return (X if X.dtype.kind in "fc" else X.astype(np.float64)).filled(np.nan)
+        return np.ma.filled(X if X.dtype.kind in "fc" else X.astype(np.float64), np.nan)
     if _is_frame(X):
         return _numeric_frame(X)
     if "pandas" in sys.modules and isinstance(X, np.ndarray | list):

@@ -36,7 +36,7 @@ def check_settings(som: Any) -> None:
         value = getattr(som, name)
         if not isinstance(value, Integral) or value < 1:
             raise ValueError(f"{name} must be a whole number of at least 1, not {value!r}")
-    if som.tol is not None and not (isinstance(som.tol, Real) and 0 <= som.tol < 1):
+    if som.tol is not None and not (isinstance(som.tol, Real) and 0 <= float(som.tol) < 1):
         raise ValueError(f"tol must be None or a number from 0 to under 1, not {som.tol!r}")
     if som.n_jobs is not None and not (isinstance(som.n_jobs, Integral) and som.n_jobs != 0):
         raise ValueError(f"n_jobs must be None or a whole number other than 0, not {som.n_jobs!r}")

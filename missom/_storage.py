@@ -37,7 +37,7 @@ def save(som: "MissSOM", path: str | os.PathLike[str]) -> None:
         "stretch": som._space.stretch,
         "curve": som.training_curve_,
     }
-    parameters = {}
+    parameters: dict[str, Any] = {}
     for name, value in som.get_params().items():
         if name == "column_weights" and hasattr(value, "items"):
             parameters[name] = {"pairs": list(value.items())}  # JSON keys could only be text.

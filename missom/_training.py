@@ -30,7 +30,7 @@ class TrainingMap:
         self._neighborhood = neighborhood
         self._manhattan = manhattan
         self._n_threads = n_threads
-        self._chunks = row_chunks(*table.values.shape, self._n_units)
+        self._chunks = row_chunks(len(table.values), codes.shape[1], self._n_units)
 
     @property
     def codes(self) -> Floats:

@@ -16,7 +16,7 @@ Config = dict[str, Any]
 
 FORMAT = 1
 READER_KEYS = ("missing_codes", "sheet", "decimal", "encoding", "delimiter", "header")
-_DEFAULTS = {"seed": 0, "replicates": 10, "map": {}}
+_DEFAULTS: Config = {"seed": 0, "replicates": 10, "map": {}}
 _MISSINGNESS = {
     "mechanisms": ["MCAR", "MAR", "MNAR"],
     "rates": [0.05, 0.2, 0.4],
@@ -34,7 +34,7 @@ _KEYS_OF_SOURCE = {
 def load_config(files: Sequence[Path], overrides: Mapping[str, Any] | None = None) -> Config:
     """Read and resolve a study. A later file, or an override, replaces whole top-level keys."""
     config: Config = {"name": files[0].stem}
-    folders = {}
+    folders: dict[str, Path] = {}
     layers = [(read_yaml(file), file) for file in files] + [(overrides or {}, Path("--config"))]
     for content, source in layers:
         if not isinstance(content, Mapping):
@@ -81,7 +81,8 @@ def _move_paths(entries: Config, move: Callable[..., str]) -> None:
 
 
 def _resolve(written: Config) -> Config:
-    config = {"format": FORMAT, "name": written["name"]} | _DEFAULTS | JOB_DEFAULTS | written
+    config: Config = {"format": FORMAT, "name": written["name"]}
+    config |= _DEFAULTS | JOB_DEFAULTS | written
     config["missingness"] = _missingness(written.get("missingness", {}))
     for section in ("datasets", "methods"):
         for name in config[section]:

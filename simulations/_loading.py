@@ -37,15 +37,16 @@ def keywords_of(function: Any) -> tuple[list[str], bool]:
 
 
 def _import_file(path: Path) -> ModuleType:
+    if not path.is_file():
+        raise ValueError(f"there is no file {path}")
+    source = path.read_bytes()
     # A name of its own, so that a file called mean.py or json.py replaces nothing.
-    name = f"_missom_user_{digest(str(path))}"
+    name = f"_missom_user_{digest(str(path), source.hex())}"
     if name not in sys.modules:
-        if not path.is_file():
-            raise ValueError(f"there is no file {path}")
         if str(path.parent) not in sys.path:
             sys.path.append(str(path.parent))  # Last: its neighbours must not hide our packages.
         # Python's bytecode cache misses an edit of equal size within one second.
-        code = compile(path.read_bytes(), path, "exec")
+        code = compile(source, path, "exec")
         sys.modules[name] = module = ModuleType(name)
         module.__file__ = str(path)
         try:

@@ -71,7 +71,7 @@ class Method:
         self._class = competitor_class(use)
         self._named = keywords_of(self._class)[0]
         # A study's tables are z-scored before they are masked, and are not scaled again.
-        self._map_settings = map_settings | {"scale": False}
+        self._map_settings: dict[str, Any] = map_settings | {"scale": False}
 
     @property
     def takes_grid(self) -> bool:

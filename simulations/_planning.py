@@ -62,7 +62,7 @@ def _blaming(where: str) -> Iterator[None]:
 
 
 def _check_r(config: Config) -> dict[str, str]:
-    versions = {}
+    versions: dict[str, str] = {}
     if config["missingness"]["scheme"] == "r:mice":
         with _blaming("missingness.scheme"):
             versions |= r.require(["mice"])
@@ -139,7 +139,7 @@ def _method_sources(config: Config, entry: Config, r_versions: dict[str, str]) -
     if needs_r(use):
         _add_r(sources, competitor_class(use).packages, r_versions)
     if not use.startswith("r:") or file_of(use):
-        sources.add_reference(BUILT_IN.get(use, use))
+        sources.add_reference(BUILT_IN.get(use) or use)
     sources.add_paths([str(PACKAGES / "simulations" / f"{name}.py") for name in _COMMON_MODULES])
     return sources.add_paths(entry.get("depends", []))
 

@@ -47,7 +47,8 @@ def check_schema(config: Any) -> None:
 def unknown(kind: str, name: object, known: Iterable[str]) -> str:
     """Say that `name` is not known, with the likely fix."""
     by_folded = {choice.casefold(): choice for choice in known}
-    if close := get_close_matches(str(name).casefold(), by_folded, n=1):
+    folded = str(name).casefold()
+    if close := get_close_matches(folded, by_folded) or [c for c in by_folded if folded in c]:
         return f"unknown {kind} {name!r}; did you mean {by_folded[close[0]]!r}?"
     choices = f"choose from {', '.join(by_folded.values())}" if by_folded else "it takes none"
     return f"unknown {kind} {name!r}; {choices}"

@@ -1,0 +1,81 @@
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from simulations._block import run_block
+from simulations._collect import collect
+from simulations._config import load_config
+from simulations._planning import make_plan
+from simulations._results import load_run
+from simulations._yaml import yaml_text
+
+SMALL = {
+    "replicates": 2,
+    "map": {"epochs": 5},
+    "datasets": {"wine": {"generator": "wine_noise", "grid": [4, 3]}},
+    "missingness": {"mechanisms": ["MAR"], "rates": [0.1]},
+    "methods": {"mean": {"use": "mean"}},
+}
+
+
+class Bench:
+    """A user's folder with a small study in it."""
+
+    def __init__(self, folder):
+        self.folder, self.config, self.out = folder, folder / "study.yaml", folder / "out"
+        folder.mkdir()
+
+    def write(self, name, text):
+        (self.folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (self.folder / name).write_text(text, encoding="utf-8")
+
+    def configure(self, **keys):
+        self.write("study.yaml", yaml_text(SMALL | keys))
+
+    def plan(self, **keys):
+        self.configure(**keys)
+        return make_plan(load_config([self.config]), self.out)
+
+    def scores(self, **keys):
+        """Do in this process what the Snakefile's first two rules do."""
+        plan = self.plan(**keys)
+        for block in plan.blocks:
+            if not (self.out / block.path).exists():
+                run_block(plan, block)
+        collect(plan)
+        return load_run(self.out).scores
+
+    def start(self, *arguments):
+        command = [Path(sys.executable).with_name("missom-bench"), *map(str, arguments)]
+        return subprocess.Popen(
+            command,
+            cwd=self.folder,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            text=True,
+            start_new_session=True,
+            env=os.environ | {"MPLBACKEND": "Agg"},
+        )
+
+    def command(self, *arguments, status=0):
+        process = self.start(*arguments)
+        output = process.communicate(timeout=600)[0]
+        assert process.returncode == status, output
+        return output
+
+    @staticmethod
+    def assert_same(first, second):
+        """Equal scores, whatever their order and times."""
+        names = ["dataset", "method", "replicate", "mechanism", "rate"]
+        times = ["seconds", "imputation_seconds"]
+        frames = (f.drop(columns=times).set_index(names).sort_index() for f in (first, second))
+        pd.testing.assert_frame_equal(*frames, check_exact=True)
+
+
+@pytest.fixture
+def bench(tmp_path):
+    return Bench(tmp_path / "my study's folder")

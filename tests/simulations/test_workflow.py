@@ -1,0 +1,133 @@
+"""The Snakefile and `missom-bench`, run as a user runs them."""
+
+import os
+import signal
+import subprocess
+import sys
+import time
+
+from simulations import load_run
+from simulations._locations import WORKFLOW
+
+STALLING = """
+import os, time
+import numpy as np
+
+class Stalling:
+    def fit_transform(self, X):
+        if os.path.exists("stall"):
+            open("stalled", "w").close()
+            time.sleep(600)
+        return np.nan_to_num(X) + np.isnan(X) * np.random.random()
+"""
+VERSION = """
+import numpy as np
+
+class Mine:
+    def fit_transform(self, X):
+        return np.nan_to_num(X, nan={fill})
+"""
+
+
+def snakemake(bench, *options, status=0):
+    command = [sys.executable, "-m", "snakemake", "-s", WORKFLOW / "Snakefile", *options]
+    command += ["--configfile", bench.config]
+    done = subprocess.run(command, cwd=bench.folder, capture_output=True, text=True, timeout=600)
+    assert done.returncode == status, done.stderr
+    return done.stdout + done.stderr
+
+
+def test_a_users_config_is_the_whole_study_on_any_number_of_cores(bench):
+    hostile = "=<b>a/b {c} $x_1$ & 'é'"
+    bench.write(
+        "broken.py", "class Broken:\n    def fit_transform(self, X):\n        raise KeyError(7)"
+    )
+    methods = {
+        hostile: {"use": "missom"},
+        "forest": {"use": "missforest", "params": {"n_trees": 5}},
+    }
+    methods["broken"] = {"use": "broken.py:Broken"}
+    bench.configure(name="one", methods=methods)
+    output = snakemake(bench, "--cores", "1")
+    assert "broken: 2 failed, first with: KeyError: 7" in "\n".join(output.splitlines()[-6:])
+    one = bench.folder / "results" / "one"
+    scores = load_run(one).scores
+    assert set(scores["method"]) == set(methods) and set(scores["dataset"]) == {"wine"}
+    assert len(list(one.glob("figures/*_error.p[dn][fg]"))) == 12
+    assert len(list(one.glob("tables/table1.*"))) == 3
+    assert "&lt;b&gt;a/b" in (one / "report.html").read_text(encoding="utf-8")
+    assert "Nothing to be done" in snakemake(bench, "--cores", "1")
+
+    snakemake(bench, "--cores", "8", "--until", "scores", "--config", "name=eight", "block_size=1")
+    bench.assert_same(scores, load_run(bench.folder / "results" / "eight").scores)
+
+    # Going back to a config that ran before must not pass for "nothing to be done".
+    for listed in ({"forest": methods["forest"]}, methods):
+        bench.configure(name="one", methods=listed)
+        assert "Rule: fits" not in snakemake(bench, "--cores", "2", "--until", "scores")
+        assert set(load_run(one).scores["method"]) == set(listed)
+
+
+def test_a_typo_stops_before_any_job_with_one_line(bench):
+    bench.configure(methods={"m": {"use": "misssom"}})
+    line = "Error: methods.m.use: unknown method 'misssom'; did you mean 'missom'?"
+    output = snakemake(bench, "--cores", "1", status=1)
+    assert line in output.splitlines() and "Traceback" not in output
+    assert not (bench.folder / "results").exists()
+
+
+def test_a_killed_run_resumes_to_the_same_scores(bench):
+    bench.write("stalling.py", STALLING)
+    study = {"methods": {"mean": {"use": "mean"}, "slow": {"use": "stalling.py:Stalling"}}}
+    expected = bench.scores(**study)
+    bench.write("stall", "")
+    run = ("run", bench.config, "--out", "killed", "--cores", 2, "--until", "scores")
+    process = bench.start(*run)
+    try:
+        while not (bench.folder / "stalled").exists():
+            assert process.poll() is None, process.stdout.read()
+            time.sleep(0.1)
+        assert "another run is writing" in bench.command(*run, status=1)
+    finally:
+        os.killpg(process.pid, signal.SIGKILL)
+        process.communicate()
+    assert not (bench.folder / "killed" / "scores.csv").exists()
+    assert not list(bench.folder.glob("killed/work/fits/wine/slow/*/*.json"))
+    (bench.folder / "stall").unlink()
+    bench.command(*run)
+    bench.assert_same(load_run(bench.folder / "killed").scores, expected)
+
+
+def test_compare_catches_a_version_made_worse_and_refuses_other_data(bench):
+    study = {"replicates": 8, "methods": {"mine": {"use": "mine.py:Mine"}}}
+    for name, fill, seed in (("old", 0, 0), ("worse", -1, 0), ("reseeded", 0, 1)):
+        bench.write("mine.py", VERSION.format(fill=fill))
+        bench.out = bench.folder / name
+        bench.scores(**study, seed=seed)
+    assert "worse" in bench.command("compare", "old", "worse", "--fail-on-regression", status=1)
+    assert "same" in bench.command("compare", "old", "old", "--fail-on-regression")
+    bench.command("compare", "old", "worse")
+    assert "mask" in bench.command("compare", "old", "reseeded", status=2)
+
+
+def test_init_and_run_overwrite_nothing_of_the_users(bench):
+    bench.command("init")
+    assert "exists already" in bench.command("init", status=2)
+    assert "fits" in bench.command("run", "study.yaml", "--dry-run")
+    bench.write("figures/mine.png", "precious")
+    assert "would replace figures" in bench.command("run", "study.yaml", "--out", ".", status=2)
+    assert (bench.folder / "figures" / "mine.png").read_text() == "precious"
+
+
+def test_publish_copies_finished_results_and_replaces_only_results(bench):
+    bench.scores()
+    assert "finish the run" in bench.command("publish", "out", "kept", status=2)
+    for name in ("report.html", "figures/a.png", "tables/a.md"):
+        bench.write(f"out/{name}", "")
+    bench.write("out/provenance.json", '{"format": 1, "dirty": true}')
+    assert "not committed" in bench.command("publish", "out", "kept", status=2)
+    bench.write("out/provenance.json", '{"format": 1, "dirty": false}')
+    bench.command("publish", "out", "kept")
+    bench.assert_same(load_run(bench.folder / "kept").scores, load_run(bench.out).scores)
+    assert not (bench.folder / "kept" / "work").exists()
+    assert "holds more than" in bench.command("publish", "kept", "out", status=2)
