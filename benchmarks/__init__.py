@@ -1,0 +1,1 @@
+"""Times, as ratios against peers in one run. See docs/performance.md."""
