@@ -38,7 +38,7 @@ for _side in (_Loader, _Dumper):
     _side.add_implicit_resolver(
         "tag:yaml.org,2002:float", re.compile(r"[-+]?(\d+\.?\d*|\.\d+)[eE][-+]?\d+$"), None
     )
-_Loader.add_constructor("tag:yaml.org,2002:timestamp", _Loader.construct_scalar)
+yaml.add_constructor("tag:yaml.org,2002:timestamp", lambda _, node: node.value, _Loader)
 
 
 def read_yaml(path: Path) -> Any:
