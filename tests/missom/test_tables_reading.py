@@ -177,7 +177,7 @@ def test_small_tables(read, content, options, expected):
         ('n,a\nx,1\n"y,2\nz,3\n', "Line 3 has a quotation mark", None),
         ("x,17,3\n1,2,3\n4,5,1\n", "line 1 holds column names or data", "header"),
         ("254,365\n" + "0.1,0.2\n0.3,0.1\n" * 3, "column names or data", "header"),
-        ("a,b\nмасса,1\n".encode("cp1251"), "Line 2 is not UTF-8", "encoding"),
+        ("a,b\nшлиц,1\n".encode("cp1251"), "Line 2 is not UTF-8", "encoding"),
         ("n,b\né,1\n".encode() + b"\xe9,2\n", "Line 3 is not UTF-8", "encoding"),
         (bytes(range(256)) * 4, "not a table", None),
         (b"\xd0\xcf\x11\xe0" + bytes(100), "old .xls", None),
