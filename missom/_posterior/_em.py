@@ -8,43 +8,36 @@ from missom._grid import Grid
 from missom._posterior._mixture import Mixture, Rows, Totals
 from missom._types import Floats
 
+WIDE = 100  # Past this many columns, only one covariance is affordable.
 _RADIUS = 0.7
-_START_VARIANCE = 0.5
+_OWN_MASS = 3.0  # Extra weight of a unit's own rows, so that units between clusters stay light.
+_UNIT_VARIANCE, _REGION_VARIANCE = 0.2, 0.5  # At the start.
 _VARIANCE_FLOOR = 1e-4  # Keeps collinear and discrete columns invertible.
 _ANCHOR = 0.01  # Rows' worth of weight that holds an empty component in place.
-_SH_MAP = 1.5
-_SH_REG = 1.0
-_POOL = 1.0
-_DFC = 1.0
-_FS = 1.0
-_KM = 1
+_UNIT_SHRINKAGE, _REGION_SHRINKAGE = 1.5, 0.5  # Rows' worth of zero correlation, per column.
 
 
 def unit_mixture(codes: Floats) -> Mixture:
     """Return one component per unit, all with the same covariance."""
     n_units, q = codes.shape
-    return Mixture(np.ones(n_units), codes, _START_VARIANCE * np.eye(q), np.array([0, n_units]))
+    return Mixture(np.ones(n_units), codes, _UNIT_VARIANCE * np.eye(q), np.array([0, n_units]))
 
 
-def region_mixtures(
-    codes: Floats, sizes: tuple[int, ...], power: float, warped: bool, rng: np.random.Generator
-) -> Mixture:
+def region_mixtures(codes: Floats, sizes: tuple[int, ...], rng: np.random.Generator) -> Mixture:
     """Return one mixture per size, with a component for each region of a random cut of the map."""
     n_units, q = codes.shape
     weights, centres = [], []
     for size in sizes:
         # Random column weights make the cuts differ, which is what averaging feeds on.
-        stretched = codes * rng.exponential(size=q) ** _FS
+        stretched = codes * rng.exponential(size=q)
         seeds = stretched[rng.choice(n_units, min(size, n_units), replace=False)]
-        for _ in range(_KM):
-            nearest = ((stretched[:, None] - seeds) ** 2).sum(axis=2).argmin(axis=1)
-            members = (nearest == np.unique(nearest)[:, None]).astype(float)
-            seeds = members @ stretched / members.sum(axis=1, keepdims=True)
-        weights.append(members.sum(axis=1))
+        nearest = ((stretched[:, None] - seeds) ** 2).sum(axis=2).argmin(axis=1)
+        members = nearest == np.unique(nearest)[:, None]
+        weights.append(members.sum(axis=1, dtype=float))
         centres.append(members @ codes / weights[-1][:, None])
     bounds = np.cumsum([0, *map(len, weights)])
-    covariance = np.tile(_START_VARIANCE * np.eye(q), (bounds[-1], 1, 1))
-    return Mixture(np.hstack(weights), np.vstack(centres), covariance, bounds, power, warped)
+    covariance = np.tile(_REGION_VARIANCE * np.eye(q), (bounds[-1], 1, 1))
+    return Mixture(np.hstack(weights), np.vstack(centres), covariance, bounds)
 
 
 def refine(mixture: Mixture, rows: Rows, grid: Grid, n_steps: int) -> Mixture:
@@ -60,14 +53,19 @@ def refine(mixture: Mixture, rows: Rows, grid: Grid, n_steps: int) -> Mixture:
 
 def _update_units(mixture: Mixture, totals: Totals, grid: Grid) -> Mixture:
     mass, sums, products = totals
+    n, q = mass.sum(), sums.shape[1]
     smoothed = grid.smooth(np.column_stack([mass, sums]), _RADIUS)
-    weights = smoothed[:, 0] + _ANCHOR
-    centres = (smoothed[:, 1:] + _ANCHOR * mixture.centres) / weights[:, None]
+    nearby = smoothed[:, 0] + _ANCHOR
+    centres = (smoothed[:, 1:] + _ANCHOR * mixture.centres) / nearby[:, None]
     cross = centres.T @ (sums - mass[:, None] * centres / 2)
-    n = mass.sum()
-    # Each centre leans toward its own rows, so new rows lie farther out than these did.
-    optimism = 1 + _DFC * (mass / weights).sum() / n
-    covariance = _shrunk((products - cross - cross.T) / n, n / _SH_MAP) * optimism
+    covariance = (products - (cross + cross.T)) / n
+    if q > max(WIDE, n + 0.5):  # n is a whole number, but for rounding.
+        covariance = _factor_model(covariance, 1 / mixture.precision.diagonal(), n)
+    else:
+        covariance = _shrunk(covariance, n / _UNIT_SHRINKAGE)
+    # Each centre leans toward its own rows, so other rows lie farther from it than these did.
+    covariance *= 1 + 2 * (mass / nearby).sum() / n
+    weights = nearby + _OWN_MASS * mass
     return replace(mixture, weights=weights, centres=centres, covariance=covariance)
 
 
@@ -78,11 +76,9 @@ def _update_regions(mixture: Mixture, totals: Totals) -> Mixture:
     weights = mass + _ANCHOR
     centres = (sums + _ANCHOR * mixture.centres) / weights[:, None]
     cross = centres[:, :, None] * (sums - mass[:, None] * centres / 2)[:, None]
-    scatter = products - cross - cross.swapaxes(1, 2)
-    pooled = _shrunk(np.add.reduceat(scatter, mixture.bounds[:-1]) / n, n / _SH_REG)
-    covariance = (scatter + _POOL * q * pooled.repeat(sizes, axis=0)) / (mass + _POOL * q)[
-        :, None, None
-    ]
+    scatter = products - (cross + cross.swapaxes(1, 2))
+    pooled = _shrunk(np.add.reduceat(scatter, mixture.bounds[:-1]) / n, n / _REGION_SHRINKAGE)
+    covariance = (scatter + q * pooled.repeat(sizes, axis=0)) / (mass + q)[:, None, None]
     return replace(mixture, weights=weights, centres=centres, covariance=covariance)
 
 
@@ -91,3 +87,13 @@ def _shrunk(covariance: Floats, n: float) -> Floats:
     q = covariance.shape[-1]
     identity = np.eye(q)
     return covariance * (n + q * identity) / (n + q) + _VARIANCE_FLOOR * identity
+
+
+def _factor_model(covariance: Floats, noise: Floats, n: float) -> Floats:
+    """Keep the variances, and the directions that n rows of independent `noise` cannot explain."""
+    deviation = np.sqrt(noise)
+    values, vectors = np.linalg.eigh(covariance / np.outer(deviation, deviation))
+    real = values > (1 + np.sqrt(len(noise) / n)) ** 2  # The Marchenko-Pastur edge.
+    loadings = deviation[:, None] * vectors[:, real] * np.sqrt(values[real] - 1)
+    common = loadings @ loadings.T
+    return common + np.diag((covariance - common).diagonal() + _VARIANCE_FLOOR)

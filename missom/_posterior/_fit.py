@@ -1,6 +1,7 @@
 """Fitting the mixtures, and weighing and calibrating them on cells that were hidden from them."""
 
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 from scipy.optimize import nnls
@@ -8,23 +9,21 @@ from scipy.special import ndtri
 
 from missom._grid import Grid
 from missom._posterior._columns import Columns
-from missom._posterior._em import refine, region_mixtures, unit_mixture
+from missom._posterior._em import WIDE, refine, region_mixtures, unit_mixture
 from missom._posterior._model import LEVELS, NORMAL_REACH, Posterior, blend
-from missom._types import Floats
+from missom._types import Floats, Ints
 
-MAX_COLUMNS = 2_000
-_MAX_REGION_COLUMNS = 100
-_MAX_ROWS = 20_000
-_MAX_CELLS = 1_000_000
-_RAW = (2, 3, 5, 6)
-_WARP = (3, 4, 5, 5, 7, 8)
-_PR, _PW = 1.0, 0.7
+_MAX_COLUMNS = 2_000
+_MAX_ROWS, _MAX_CELLS = 20_000, 1_000_000  # A larger table is subsampled.
+_PLAIN_SIZES, _WARPED_SIZES = (2, 3, 5, 6), (3, 4, 5, 5, 7, 8)
+_WARPED_POWER = 0.7
+_PRIOR_SHARES = (0.35, 0.2, 0.45)  # Units, regions, warped regions.
+_STEPS, _WIDE_STEPS = (6, 3), (4, 1)  # With some cells hidden, then with all of them.
 _HIDDEN_SHARE = 0.1
-_FIRST_STEPS, _LAST_STEPS = 5, 2
-_PRIOR_CELLS = 20
-_STACK = 3.0
-_GATE = 3.0
-_PRIOR = (0.35, 0.2, 0.45)
+_LEAST_SHARE = 0.1  # A mixture with less is not worth its time.
+_SHARE_PRIOR_CELLS, _WIDTH_PRIOR_CELLS = 3, 20  # Steady the estimates on a small table.
+_WORST_MISS = 5.0  # In standard deviations: one outlier must not widen every cell.
+_GAP_EVIDENCE = 3.0
 
 
 def fit_posterior(X: Floats, codes: Floats, grid: Grid, rng: np.random.Generator) -> Posterior:
@@ -45,85 +44,94 @@ def fit_posterior(X: Floats, codes: Floats, grid: Grid, rng: np.random.Generator
     -------
     Posterior
     """
-    n, p = X.shape
-    if p > MAX_COLUMNS:
+    if X.shape[1] > _MAX_COLUMNS:
         raise ValueError(
-            f"imputation='posterior' takes at most {MAX_COLUMNS:,} columns, not {p:,}; "
+            f"imputation='posterior' takes at most {_MAX_COLUMNS:,} columns, not {X.shape[1]:,}; "
             "use imputation='neighborhood'"
         )
     columns = Columns.of(X)
     posterior = Posterior(columns, np.empty(0), (), np.empty(0), 1.0, NORMAL_REACH)
-    if n > (limit := min(_MAX_ROWS, _MAX_CELLS // p)):
-        X = X[np.sort(rng.choice(n, limit, replace=False))]
-    X = X[~np.isnan(X[:, columns.varying]).all(axis=1)]
     if not columns.varying.any():
         return posterior
-
+    X = X[_training_rows(X, columns, rng)]
     posterior = replace(posterior, gap_scores=_gap_scores(columns.standardize(X)))
-    scores = posterior.features(X)
-    n_varying = columns.varying.sum()
+    scores, n_varying = posterior.features(X), columns.varying.sum()
     starts = np.zeros((len(codes), scores.shape[1]))
     starts[:, :n_varying] = columns.standardize(codes)
-    mixtures = [unit_mixture(starts)]
-    if n_varying <= _MAX_REGION_COLUMNS:
-        mixtures.append(region_mixtures(starts, _RAW, _PR, False, rng))
-        mixtures.append(region_mixtures(columns.warp(starts), _WARP, _PW, True, rng))
-    posterior = replace(
-        posterior, mixtures=tuple(mixtures), shares=np.ones(len(mixtures)) / len(mixtures)
-    )
-    if len(X) == 0:
-        return posterior
+    posterior = _started(posterior, starts, rng)
 
-    hidden = (rng.random(scores.shape) < _HIDDEN_SHARE) & ~np.isnan(scores)
-    hidden[:, n_varying:] = False
+    first_steps, last_steps = _WIDE_STEPS if scores.shape[1] > WIDE else _STEPS
+    hidden = ~np.isnan(scores) & (rng.random(scores.shape) < _HIDDEN_SHARE)
+    hidden[:, n_varying:] = False  # The count of gaps is always known.
     masked = np.where(hidden, np.nan, scores)
-    posterior = _refined(posterior, masked, grid, _FIRST_STEPS)
-    means, variances = posterior.moments_by_mixture(masked)
-    posterior = _calibrated(posterior, means[:, hidden], variances[:, hidden], scores[hidden])
-    return _refined(posterior, scores, grid, _LAST_STEPS)
+    posterior = _refined(posterior, masked, grid, first_steps)
+    if hidden.any():
+        means, variances = (moment[:, hidden] for moment in posterior.moments_by_mixture(masked))
+        shares = _stacked(means - scores[hidden], posterior.shares)
+        mean, variance = blend(shares, means, variances)
+        widening, reach = _calibrated(np.abs(scores[hidden] - mean) / np.sqrt(variance))
+        mixtures = tuple(compress(posterior.mixtures, shares))
+        posterior = Posterior(
+            columns, posterior.gap_scores, mixtures, shares[shares > 0], widening, reach
+        )
+    return _refined(posterior, scores, grid, last_steps)
 
 
-def _refined(posterior: Posterior, scores: Floats, grid: Grid, n_steps: int) -> Posterior:
-    views = posterior.views(scores)
-    mixtures = [refine(mixture, rows, grid, n_steps) for mixture, rows in views]
-    return replace(posterior, mixtures=tuple(mixtures))
+def _training_rows(X: Floats, columns: Columns, rng: np.random.Generator) -> Ints:
+    """Return the rows that say something, or a sample of them."""
+    useful = np.zeros(len(X), bool)
+    for j in np.flatnonzero(columns.varying):
+        useful |= ~np.isnan(X[:, j])
+    rows, limit = np.flatnonzero(useful), min(_MAX_ROWS, _MAX_CELLS // X.shape[1])
+    return rows if len(rows) <= limit else np.sort(rng.choice(rows, limit, replace=False))
 
 
 def _gap_scores(scores: Floats) -> Floats:
-    """Return the z-score of each possible count of gaps in a row, or nothing if it tells nothing.
+    """Return the z-score of each count of gaps in a row, or nothing if the count tells nothing.
 
     The count is worth a column if it is correlated with the observed values of the columns that
     need filling. Under MCAR, each column's n r^2 is chi-squared with one degree of freedom.
     """
     gaps = np.isnan(scores)
     counts, need = gaps.sum(axis=1), gaps.sum(axis=0)
-    if not counts.any():
-        return np.empty(0)
     evidence = np.zeros(len(need))
     for j in np.flatnonzero(need):
         seen_counts, values = counts[~gaps[:, j]], scores[~gaps[:, j], j]
         if len(values) and np.ptp(seen_counts) and np.ptp(values):
             evidence[j] = len(values) * np.corrcoef(seen_counts, values)[0, 1] ** 2
-    if np.average(evidence, weights=need) < _GATE:
+    if evidence @ need <= _GAP_EVIDENCE * need.sum():
         return np.empty(0)
     return (np.arange(counts.max() + 1).clip(counts.min()) - counts.mean()) / counts.std()
 
 
-def _calibrated(posterior: Posterior, means: Floats, variances: Floats, truth: Floats) -> Posterior:
-    """Set the shares and the widths from each mixture's moments of the hidden cells."""
-    if len(truth) == 0:
-        return posterior
-    errors = means - truth
-    prior = np.array(_PRIOR[: len(means)])
-    prior /= prior.sum()
-    ridge = np.sqrt(_STACK * (errors**2).mean()) * np.eye(len(means))
-    # Least squares over the simplex: scaling the solution of this NNLS problem to sum 1 gives it.
-    design = np.vstack([errors.T, ridge - (ridge @ prior)[:, None], np.ones(len(means))])
+def _started(posterior: Posterior, codes: Floats, rng: np.random.Generator) -> Posterior:
+    units = unit_mixture(codes)
+    if codes.shape[1] > WIDE:
+        return replace(posterior, mixtures=(units,), shares=np.ones(1))
+    plain = region_mixtures(codes, _PLAIN_SIZES, rng)
+    warped = region_mixtures(posterior.columns.warp(codes), _WARPED_SIZES, rng)
+    warped = replace(warped, power=_WARPED_POWER, warped=True)
+    return replace(posterior, mixtures=(units, plain, warped), shares=np.array(_PRIOR_SHARES))
+
+
+def _refined(posterior: Posterior, scores: Floats, grid: Grid, n_steps: int) -> Posterior:
+    mixtures = [refine(mixture, rows, grid, n_steps) for mixture, rows in posterior.views(scores)]
+    return replace(posterior, mixtures=tuple(mixtures))
+
+
+def _stacked(errors: Floats, prior: Floats) -> Floats:
+    """Return the shares whose blend of `errors` (mixtures, cells) has the least squares."""
+    ridge = np.sqrt(_SHARE_PRIOR_CELLS * np.mean(errors**2)) * (np.eye(len(prior)) - prior[:, None])
+    # The solution of this NNLS problem is a multiple of the least-squares point of the simplex.
+    design = np.vstack([errors.T, ridge, np.ones(len(prior))])
     shares = nnls(design, np.append(np.zeros(len(design) - 1), 1))[0]
-    shares /= shares.sum()
-    mean, variance = blend(shares, means, variances)
-    normal = ndtri(0.5 + (np.arange(_PRIOR_CELLS) + 0.5) / (2 * _PRIOR_CELLS))
-    misses = np.append(np.abs(truth - mean) / np.sqrt(variance), normal)
-    widening = np.sqrt(np.mean(misses.clip(max=5) ** 2))
-    reach = np.quantile(misses, LEVELS, method="weibull") / widening
-    return replace(posterior, shares=shares, widening=widening, reach=reach)
+    shares[shares < _LEAST_SHARE * shares.sum()] = 0
+    return shares / shares.sum()
+
+
+def _calibrated(misses: Floats) -> tuple[float, Floats]:
+    """Return the widening and the reach that fit absolute errors, given in standard deviations."""
+    normal = ndtri(0.5 + (np.arange(_WIDTH_PRIOR_CELLS) + 0.5) / (2 * _WIDTH_PRIOR_CELLS))
+    misses = np.append(misses, normal)
+    widening = float(np.sqrt(np.mean(misses.clip(max=_WORST_MISS) ** 2)))
+    return widening, np.quantile(misses, LEVELS, method="weibull") / widening

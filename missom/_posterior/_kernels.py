@@ -5,10 +5,10 @@ normal with covariance V = inv(P[m, m]) and mean centre[m] - V P[m, o] (row[o] -
 So only the block of the gaps is factorised, once for each run of rows with the same pattern.
 
 Components lie along the last axis, which the inner loops run over and LLVM vectorises. The two
-`condition_*` kernels take the same arguments:
+`condition_*` kernels share these arguments:
 
 rows        (n, q) with NaN, of which those in `order` are visited
-centres     (q, K)
+centres     (q, K); the tied kernel takes them multiplied by the precision, as `pulls`
 precision   (q, q) if tied, else (q, q, K)
 offsets     (K,) log weight, plus half the log determinant of the precision if that differs
 answer      (mean, variance, picks), written row by row; picks (n, draws) holds uniform numbers
@@ -25,23 +25,33 @@ from missom._types import Floats, Ints
 _Triple = tuple[Floats, Floats, Floats]
 
 
-@kernel(fastmath=True)
-def _softmax(logits: Floats, total: float) -> None:
-    """Turn logits into shares of `total`, in place."""
-    top = logits[0]
-    for k in range(len(logits)):
-        top = max(top, logits[k])
-    found = 0.0
-    for k in range(len(logits)):
-        # exp(x) = exp(x / 64) ** 64 by a Taylor series, which vectorises where libm does not.
-        x = max(logits[k] - top, -40.0) / 64
-        x = 1 + x * (1 + x * (1 / 2 + x * (1 / 6 + x * (1 / 24 + x * (1 / 120 + x / 720)))))
-        for _ in range(6):
-            x *= x
-        logits[k] = x
-        found += x
-    for k in range(len(logits)):
-        logits[k] *= total / found
+@kernel(fastmath=True, inline="always")
+def _exp(x: float) -> float:
+    """exp(x / 64) ** 64 by a Taylor series, for x <= 0. It vectorises where libm's does not."""
+    x = max(x, -40.0) / 64
+    return (1 + x * (1 + x * (1 / 2 + x * (1 / 6 + x * (1 / 24 + x * (1 / 120 + x / 720)))))) ** 64
+
+
+@kernel(fastmath=True, inline="always")
+def _softmax(logits: Floats, bounds: Ints) -> None:
+    """Turn logits into shares, in place. Each group between two bounds gets an equal total."""
+    n_groups = len(bounds) - 1
+    for g in range(n_groups):
+        group = range(np.uint64(bounds[g]), np.uint64(bounds[g + 1]))  # Unsigned, to vectorise.
+        top = logits[bounds[g]]
+        for k in group:
+            top = logits[k] if logits[k] > top else top
+        for k in group:
+            logits[k] -= top
+    for j in range(len(logits)):
+        logits[j] = _exp(logits[j])
+    for g in range(n_groups):
+        group = range(np.uint64(bounds[g]), np.uint64(bounds[g + 1]))
+        total = 0.0
+        for k in group:
+            total += logits[k]
+        for k in group:
+            logits[k] *= 1 / (total * n_groups)
 
 
 @kernel
@@ -97,21 +107,6 @@ def _inverse_root(precision: Floats, gaps: Ints) -> Floats:
 
 
 @kernel(fastmath=True)
-def _gap_covariance(precision: Floats, gaps: Ints) -> Floats:
-    """Return inv(precision[gaps, gaps])."""
-    root = _inverse_root(precision, gaps)
-    covariance = np.zeros(root.shape)
-    for a in range(len(gaps)):
-        for b in range(a, len(gaps)):
-            factor = root[b, a]
-            for c in range(a + 1):
-                covariance[a, c] += factor * root[b, c]
-        for c in range(a):
-            covariance[c, a] = covariance[a, c]
-    return covariance
-
-
-@kernel(fastmath=True)
 def _gap_covariances(precision: Floats, gaps: Ints) -> tuple[Floats, Floats]:
     """Return inv(precision[gaps, gaps, k]) and the block's log determinant, for every k."""
     m, n_components = len(gaps), precision.shape[2]
@@ -151,25 +146,26 @@ def condition_tied(
 ) -> None:
     """Condition one mixture whose components share a covariance.
 
-    `pulls` is precision @ centres, and `offsets` has centre' precision centre / 2 taken off.
-    Under component k a completed row is `base`, plus `intercepts[:, k]` in its gaps.
+    `offsets` has centre' precision centre / 2 taken off. Under component k, a completed row is
+    `base` plus `intercepts[:, k]` in its gaps, and its logit is `prior[k] + base @ pulls[:, k]`.
     """
     (mean, variance, picks), (mass, sums, products) = answer, totals
     q, n_components = pulls.shape
     base, pull, shares = np.empty(q), np.empty(q), np.empty(n_components)
+    bounds = np.array([0, n_components])
     start = 0
     while start < len(order):
         gaps, seen, stop = _pattern(rows, order, start)
         m = len(gaps)
-        covariance = _gap_covariance(precision, gaps)
-        intercepts, prior = np.zeros((m, n_components)), offsets.copy()
-        for a in range(m):
-            for b in range(m):
-                factor, j = covariance[a, b], gaps[b]
-                for k in range(n_components):
-                    intercepts[a, k] += factor * pulls[j, k]
+        root = _inverse_root(precision, gaps)
+        covariance, gap_pulls = root.T @ root, np.empty((m, n_components))
+        for a, j in enumerate(gaps):
             for k in range(n_components):
-                prior[k] += intercepts[a, k] * pulls[gaps[a], k] / 2
+                gap_pulls[a, k] = pulls[j, k]
+        intercepts, prior = covariance @ gap_pulls, offsets.copy()
+        for a in range(m):
+            for k in range(n_components):
+                prior[k] += intercepts[a, k] * gap_pulls[a, k] / 2
         run_mass, shift = np.zeros(n_components), np.empty(m)
         for i in order[start:stop]:
             for j in seen:
@@ -188,8 +184,9 @@ def condition_tied(
                 factor = base[j]
                 for k in range(n_components):
                     shares[k] += factor * pulls[j, k]
-            _softmax(shares, 1.0)
-            _pick(shares, picks[i])
+            _softmax(shares, bounds)
+            if picks.size:
+                _pick(shares, picks[i])
             for a in range(m):
                 first = second = 0.0
                 for k in range(n_components):
@@ -214,14 +211,15 @@ def condition_tied(
         if learn:
             for k in range(n_components):
                 mass[k] += run_mass[k]
-            for a in range(m):
+            weighted = np.empty((m, n_components))
+            for a, j in enumerate(gaps):
                 for k in range(n_components):
-                    sums[gaps[a], k] += run_mass[k] * intercepts[a, k]
+                    weighted[a, k] = run_mass[k] * intercepts[a, k]
+                    sums[j, k] += weighted[a, k]
+            spread = weighted @ intercepts.T
+            for a in range(m):
                 for b in range(a + 1):
-                    second = 0.0
-                    for k in range(n_components):
-                        second += run_mass[k] * intercepts[a, k] * intercepts[b, k]
-                    products[gaps[a], gaps[b]] += second
+                    products[gaps[a], gaps[b]] += spread[a, b]
         start = stop
 
 
@@ -250,7 +248,6 @@ def condition_untied(
     start = 0
     while start < len(order):
         gaps, seen, stop = _pattern(rows, order, start)
-        m = len(gaps)
         covariance, log_determinant = _gap_covariances(precision, gaps)
         for i in order[start:stop]:
             pull[:] = 0.0
@@ -274,9 +271,9 @@ def condition_untied(
                         filled[j, k] -= covariance[a, b, k] * pull[c, k]
                 for k in range(n_components):
                     shares[k] -= power / 2 * pull[j, k] * (filled[j, k] - centres[j, k])
-            for g in range(len(bounds) - 1):
-                _softmax(shares[bounds[g] : bounds[g + 1]], 1 / (len(bounds) - 1))
-            _pick(shares, picks[i])
+            _softmax(shares, bounds)
+            if picks.size:
+                _pick(shares, picks[i])
             for a, j in enumerate(gaps):
                 first = second = 0.0
                 for k in range(n_components):

@@ -67,14 +67,14 @@ class Mixture:
         drawn = np.repeat(rows.values, n_draws, axis=0)
         order = (rows.order[:, None] * n_draws + np.arange(n_draws)).ravel()
         centres, noise = self.centres[components], rng.standard_normal(drawn.shape)
-        for k, precision in enumerate(self._precision.reshape(-1, q, q)):
+        for k, precision in enumerate(self.precision.reshape(-1, q, q)):
             chosen = order if self.tied else order[components[order] == k]
             for piece in _pieces(chosen, q**3 / n_draws + q**2):
                 draw_gaps(drawn, piece, centres, precision, noise)
         return drawn.reshape(n, n_draws, q)
 
     @cached_property
-    def _precision(self) -> Floats:
+    def precision(self) -> Floats:
         inverse = np.linalg.inv(self.covariance)
         return np.ascontiguousarray(inverse + inverse.swapaxes(-1, -2)) / 2
 
@@ -83,10 +83,10 @@ class Mixture:
         """The arguments of the kernel that describe the mixture."""
         centres, offsets = np.ascontiguousarray(self.centres.T), np.log(self.weights)
         if self.tied:
-            pulls = self._precision @ centres
-            return pulls, self._precision, offsets - (pulls * centres).sum(axis=0) / 2
+            pulls = self.precision @ centres
+            return pulls, self.precision, offsets - (pulls * centres).sum(axis=0) / 2
         offsets -= np.linalg.slogdet(self.covariance).logabsdet / 2
-        precision = np.ascontiguousarray(self._precision.transpose(1, 2, 0))
+        precision = np.ascontiguousarray(self.precision.transpose(1, 2, 0))
         return centres, precision, offsets, self.bounds, self.power
 
     def _condition(self, rows: Rows, picks: Floats, learn: bool) -> tuple[Floats, Floats, tuple]:

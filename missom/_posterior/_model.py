@@ -10,7 +10,7 @@ from missom._chunks import row_chunks
 from missom._posterior._arrays import pack, unpack
 from missom._posterior._columns import Columns
 from missom._posterior._mixture import Mixture, Rows
-from missom._types import Floats
+from missom._types import Floats, Ints
 
 LEVELS = np.array([0.5, 0.8, 0.9, 0.95])
 NORMAL_REACH = ndtri((1 + LEVELS) / 2)
@@ -29,7 +29,7 @@ class Posterior:
     reach: Floats  # Half widths of the intervals at LEVELS, in widened standard deviations.
 
     def mean(self, X: Floats) -> Floats:
-        """Return `X` with each gap set to its posterior mean, held within the observed range."""
+        """Return `X` with each gap set to its posterior mean."""
         return self._mean_and_std(X)[0]
 
     def std(self, X: Floats) -> Floats:
@@ -47,7 +47,7 @@ class Posterior:
 
     def draw(self, X: Floats, n_draws: int, rng: np.random.Generator) -> Floats:
         """Return completed tables of shape (n_draws, n, p). A row's gaps are drawn jointly."""
-        columns, kept = self.columns, self.columns.varying
+        columns, kept = self.columns, np.flatnonzero(self.columns.varying)
         tables = np.repeat(np.where(np.isnan(X), columns.center, X)[None], n_draws, axis=0)
         for rows in self._incomplete_rows(X, n_draws):
             scores = self.features(X[rows])
@@ -59,8 +59,8 @@ class Posterior:
                 np.copyto(
                     drawn, columns.unwarp(own) if mixture.warped else own, where=sources == source
                 )
-            drawn = (mean + self.widening * (drawn - mean))[..., : kept.sum()]
-            cells = np.ix_(rows, kept)
+            drawn = (mean + self.widening * (drawn - mean))[..., : len(kept)]
+            cells = rows[:, None], kept
             drawn = columns.center[kept] + columns.scale[kept] * drawn
             tables[:, *cells] = np.where(np.isnan(X[cells]), drawn, X[cells])
         return tables
@@ -106,21 +106,23 @@ class Posterior:
         return means, variances
 
     def _mean_and_std(self, X: Floats) -> tuple[Floats, Floats]:
-        columns, kept = self.columns, self.columns.varying
+        columns, kept = self.columns, np.flatnonzero(self.columns.varying)
         means, stds = np.where(np.isnan(X), columns.center, X), np.zeros(X.shape)
         for rows in self._incomplete_rows(X):
-            cells = np.ix_(rows, kept)
+            cells = rows[:, None], kept
             gaps = np.isnan(X[cells])
             moments = blend(self.shares, *self.moments_by_mixture(self.features(X[rows])))
-            mean, variance = (moment[:, : kept.sum()] for moment in moments)
+            mean, variance = (moment[:, : len(kept)] for moment in moments)
             mean[gaps.all(axis=1)] = 0  # The column means, exactly.
             mean = columns.center[kept] + columns.scale[kept] * mean
-            mean = mean.clip(columns.knots[kept, 0], columns.knots[kept, -1])
+            std = self.widening * np.sqrt(variance) * columns.scale[kept]
+            # Leaving the observed range is believed only as far as the model is sure of it.
+            mean = mean.clip(*columns.knots[kept][:, [0, -1]].T).clip(mean - std, mean + std)
             means[cells] = np.where(gaps, mean, X[cells])
-            stds[cells] = gaps * self.widening * np.sqrt(variance) * columns.scale[kept]
+            stds[cells] = gaps * std
         return means, stds
 
-    def _incomplete_rows(self, X: Floats, copies: int = 1) -> Iterator[np.ndarray]:
+    def _incomplete_rows(self, X: Floats, copies: int = 1) -> Iterator[Ints]:
         """Yield, a chunk at a time, the numbers of the rows with a gap in a varying column."""
         for chunk in row_chunks(len(X), X.shape[1] * copies):
             rows = np.flatnonzero(np.isnan(X[chunk][:, self.columns.varying]).any(axis=1))
