@@ -1,5 +1,7 @@
 """The complete-data SOM: a reference, not a rival."""
 
+from typing import Any
+
 from competitors.cottrell import Cottrell
 from missom._types import Floats
 
@@ -12,5 +14,8 @@ class CompleteData(Cottrell):
     A study passes the truth to ``use: complete`` and to nothing else.
     """
 
-    def fit_transform(self, X: Floats, truth: Floats) -> Floats:
-        return self.fit(truth).transform(X)
+    def fit_transform(self, X: Any, y: Any = None) -> Floats:
+        """Fill `X` from a map of `y`, the true table."""
+        if y is None:
+            raise ValueError("the complete-data SOM needs the true table as its second argument")
+        return self.fit(y).transform(X)

@@ -15,7 +15,8 @@ __all__ = ["Deletion"]
 class Deletion(Cottrell):
     """Train the classical SOM on the complete rows, and fill each gap from the row's winner."""
 
-    def fit_transform(self, X: Floats, y: Any = None) -> Floats:
+    def fit_transform(self, X: Any, y: Any = None) -> Floats:
+        X = np.asarray(X, np.float64)
         complete = X[~np.isnan(X).any(axis=1)]
         n_units = resolve_grid(self.grid, self.topology, self.toroidal, len(X)).n_units
         if len(complete) < n_units:

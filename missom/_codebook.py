@@ -107,14 +107,12 @@ class Codebook:
     def _search(self, rows: Floats, barred: Ints | None = None) -> Ints:
         table = self._space.table(rows)
         table.observed[table.n_observed == 0] = True  # Such a row stands at the column means.
-        return _kernels.find_winners(
-            self._blocks,
-            self._grid.n_units,
-            table.values,
-            table.observed,
+        search, every = (
+            _kernels.winner_search(self._space.manhattan, barred is not None),
             np.arange(len(rows)),
-            np.empty(0, np.int64) if barred is None else barred,
-            self._space.manhattan,
+        )
+        return search(
+            self._blocks, table.values, table.observed, every, every if barred is None else barred
         )[0]
 
     def _each_chunk(self, X: Floats, work: Callable[[slice], T]) -> list[T]:

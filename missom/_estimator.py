@@ -146,17 +146,12 @@ class MissSOM(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
 
     def fit(self, X: ArrayLike, y: Any = None) -> Self:
         """Train the map on `X`, of shape (n, p). `y` is ignored."""
-        check_settings(self)
-        matrix = validated(self, X, reset=True)
-        rng = resolve_rng(self.random_state)
-        trained = train(self, matrix, rng)
-        posterior = None
-        if self.imputation == "posterior":
-            from missom._posterior import fit_posterior
-
-            posterior = fit_posterior(np.asarray(matrix, float), trained.codes, trained.grid, rng)
-        self._adopt(trained, posterior)
+        self._fit(X)
         return self
+
+    def fit_transform(self, X: ArrayLike, y: Any = None) -> Any:
+        """Train the map on `X`, and return a copy of `X` with its gaps filled."""
+        return like_input(self._impute(self._fit(X)), X)
 
     def transform(self, X: ArrayLike) -> Any:
         """Return a copy of `X` with its gaps filled from the fitted map.
@@ -254,6 +249,19 @@ class MissSOM(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         tags.input_tags.allow_nan = True
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]
         return tags
+
+    def _fit(self, X: ArrayLike) -> Floats:
+        check_settings(self)
+        matrix = validated(self, X, reset=True)
+        rng = resolve_rng(self.random_state)
+        trained = train(self, matrix, rng)
+        posterior = None
+        if self.imputation == "posterior":
+            from missom._posterior import fit_posterior
+
+            posterior = fit_posterior(np.asarray(matrix, float), trained.codes, trained.grid, rng)
+        self._adopt(trained, posterior)
+        return matrix
 
     def _adopt(self, trained: Trained, posterior: "Posterior | None") -> None:
         self.grid_, self._space, self.codes_, self._last_radius, self.training_curve_ = trained

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 from numbers import Integral
 
 import numpy as np
@@ -110,6 +111,7 @@ class Grid:
         return self._squared(parity, dy, dx)
 
 
+@lru_cache(maxsize=8)
 def distance_quantile(grid: Grid, share: float) -> float:
     """Return a quantile of the K x K grid distances, from how often each offset occurs."""
     y, dy = np.arange(2)[:, None], np.arange(1 - grid.ydim, grid.ydim)

@@ -14,14 +14,17 @@ _SHARED_CODE = hashlib.sha256(
 ).hexdigest()[:8]
 
 
-def kernel(function: Callable[..., Any] | None = None, **options: Any) -> Any:
+def kernel(
+    function: Callable[..., Any] | None = None, variant: tuple[bool, ...] = (), **options: Any
+) -> Any:
     """Compile on first use, without the GIL, and keep the machine code on disk.
 
-    numba falls back to the user's cache folder when the package is read-only.
+    numba falls back to the user's cache folder when the package is read-only. `variant` gives
+    each closure of a function its own files, so that jobs that start together cannot mix them up.
     """
     if function is None:
-        return lambda function: kernel(function, **options)
-    function.__qualname__ += f"_{_SHARED_CODE}"
+        return lambda function: kernel(function, variant, **options)
+    function.__qualname__ += "_" + "".join(str(int(flag)) for flag in variant) + _SHARED_CODE
     options = {"nogil": True, "error_model": "numpy", **options}
     try:
         return numba.njit(function, cache=True, **options)

@@ -4,13 +4,15 @@ Shared layout:
 
 codes : float32 (blocks, p, 32)
     Units last, in blocks of 32, so that one `Lanes` holds one column of 32 units. The lanes past
-    the last unit hold junk, and never win.
+    the last unit hold NaN, which stays NaN and never wins.
 values : float32 (n, p), observed : bool (n, p)
     The centred table. A missing cell holds its current imputation, never NaN.
 weights : float32, starts : int (K,)
     The neighborhood: ``V(k, l) = weights[starts[k] + l]``. See `Neighborhood`.
 """
 
+from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -27,6 +29,8 @@ from missom._simd import (
     where_less,
 )
 from missom._types import Bools, Floats, Floats32, Ints
+
+u: Any = np.uint64  # An unsigned index spares numba's check for a negative one.
 
 
 @kernel(inline="always")
@@ -49,97 +53,105 @@ def _nearest(best: Any, best_units: Any) -> tuple[int, float]:
     return int(smallest(where_less(distance, best, np.inf, best_units))), distance
 
 
-@kernel
-def kohonen_steps(
-    codes: Floats32,
-    values: Floats32,
-    observed: Bools,
-    rows: Ints,
-    weights: Floats32,
-    starts: Ints,
-    rate: float,
-    observed_only: bool,
-    manhattan: bool,
-) -> tuple[float, int]:
-    """For each of `rows`, find the winner over its observed cells and pull the codes (eq. 3).
+@cache
+def kohonen_steps(manhattan: bool, observed_only: bool) -> Callable[..., tuple[float, int]]:
+    """Return the training loop, compiled with these two choices made."""
 
-    One pass over the codes does a row's update and the next row's distances. Returns the sum of
-    the distances to the winners, and the number of observed cells in that sum.
-    """
-    n_blocks, p, _ = codes.shape
-    # With these, a gap masked to the observed cells is one multiply-add: x m - m w.
-    gate, gated = np.empty(p, np.float32), np.empty(p, np.float32)
-    next_gate, next_gated = np.zeros(p, np.float32), np.zeros(p, np.float32)
-    winner, total, n_cells = 0, 0.0, 0
-    # Step -1 pulls with rate 0: it only finds the first winner.
-    for step in range(-1, rows.size):
-        row, next_row = rows[max(step, 0)], rows[min(step + 1, rows.size - 1)]
-        n_observed = 0
-        for j in range(p):
-            seen = np.float32(observed[next_row, j])
-            gate[j] = next_gate[j] if observed_only else np.float32(-1)
-            gated[j] = next_gated[j] if observed_only else values[row, j]
-            next_gate[j], next_gated[j] = -seen, seen * values[next_row, j]
-            n_observed += observed[next_row, j]
-        step_rate = np.float32(rate if step >= 0 else 0.0)
-        start = starts[winner]
-        best, best_units, units = full(np.inf), full(0), lane_numbers()
-        for block in range(n_blocks):
-            pull = load(weights, start + block * WIDTH) * step_rate
-            distances = where_less(units, starts.size, 0, np.inf)
+    @kernel(variant=(manhattan, observed_only))
+    def steps(
+        codes: Floats32,
+        values: Floats32,
+        observed: Bools,
+        rows: Ints,
+        weights: Floats32,
+        starts: Ints,
+        rate: float,
+    ) -> tuple[float, int]:
+        """For each of `rows`, find the winner over its observed cells and pull the codes (eq. 3).
+
+        One pass over the codes does a row's update and the next row's distances. Returns the sum
+        of the distances to the winners, and the number of observed cells in that sum.
+        """
+        n_blocks, p, _ = codes.shape
+        # With these, a gap masked to the observed cells is one multiply-add: x m - m w.
+        gate, gated = np.empty(p, np.float32), np.empty(p, np.float32)
+        winner, total, n_cells = 0, 0.0, 0
+        # Step -1 pulls with rate 0: it only finds the first winner.
+        for step in range(-1, rows.size):
+            row, next_row = u(rows[max(step, 0)]), u(rows[min(step + 1, rows.size - 1)])
+            n_observed = 0
             for j in range(p):
-                at = (block * p + j) * WIDTH
-                code = load(codes, at)
-                gap = multiply_add(gate[j], code, gated[j]) if observed_only else gated[j] - code
-                code = multiply_add(pull, gap, code)
-                store(codes, at, code)
-                gap = multiply_add(next_gate[j], code, next_gated[j])
-                distances = _add_gap(distances, gap, manhattan)
-            best, best_units = _keep_nearer(best, best_units, distances, units)
-            units = units + WIDTH
-        winner, distance = _nearest(best, best_units)
-        if step + 1 < rows.size:
+                seen = np.float32(observed[next_row, j])
+                gate[j], gated[j] = -seen, seen * values[next_row, j]
+                n_observed += observed[next_row, j]
+            step_rate, start = np.float32(rate if step >= 0 else 0.0), starts[u(winner)]
+            best, best_units, units = full(np.inf), full(0), lane_numbers()
+            at = 0
+            for block in range(n_blocks):
+                pull = load(weights, start + block * WIDTH) * step_rate
+                distances = full(0)
+                for j in range(p):
+                    code = load(codes, at)
+                    gap = values[row, j] - code
+                    if observed_only:
+                        gap = gap * observed[row, j]
+                    code = multiply_add(pull, gap, code)
+                    store(codes, at, code)
+                    distances = _add_gap(
+                        distances, multiply_add(gate[j], code, gated[j]), manhattan
+                    )
+                    at += WIDTH
+                best, best_units = _keep_nearer(best, best_units, distances, units)
+                units = units + WIDTH
+            winner, distance = _nearest(best, best_units)
+            if step + 1 < rows.size:
+                total += distance
+                n_cells += n_observed
+        return total, n_cells
+
+    return steps
+
+
+@cache
+def winner_search(manhattan: bool, barring: bool) -> Callable[..., tuple[Ints, float]]:
+    """Return the search for winners, compiled with these two choices made."""
+
+    @kernel(variant=(manhattan, barring))
+    def search(
+        codes: Floats32, values: Floats32, observed: Bools, rows: Ints, barred: Ints
+    ) -> tuple[Ints, float]:
+        """Return h_miss for each of `rows`, and the sum of the distances to these winners.
+
+        If `barring`, `barred` names for each row one unit that may not win.
+        """
+        n_blocks, p, _ = codes.shape
+        winners = np.empty(rows.size, np.int64)
+        offsets, cells = np.empty(p, np.int64), np.empty(p, np.float32)
+        total = 0.0
+        for i in range(rows.size):
+            row, n_observed = u(rows[i]), u(0)
+            for j in range(p):
+                offsets[n_observed], cells[n_observed] = j * WIDTH, values[row, j]
+                n_observed += u(observed[row, j])
+            best, best_units, units = full(np.inf), full(0), lane_numbers()
+            # Two blocks share each cell's load. An odd last block is merely looked at twice.
+            for block in range(0, n_blocks, 2):
+                first, second = block * p * WIDTH, min(block + 1, n_blocks - 1) * p * WIDTH
+                near, far = full(0), full(0)
+                for cell in range(n_observed):
+                    x, offset = cells[cell], offsets[cell]
+                    near = _add_gap(near, x - load(codes, first + offset), manhattan)
+                    far = _add_gap(far, x - load(codes, second + offset), manhattan)
+                for distances in (near, far):
+                    if barring:
+                        distances = where_less(0, abs(units - barred[i]), distances, np.inf)
+                    best, best_units = _keep_nearer(best, best_units, distances, units)
+                    units = units + (WIDTH if second > first else 0)
+            winners[i], distance = _nearest(best, best_units)
             total += distance
-            n_cells += n_observed
-    return total, n_cells
+        return winners, total
 
-
-@kernel
-def find_winners(
-    codes: Floats32,
-    n_units: int,
-    values: Floats32,
-    observed: Bools,
-    rows: Ints,
-    barred: Ints,
-    manhattan: bool,
-) -> tuple[Ints, float]:
-    """Return h_miss for each of `rows`, and the sum of the distances to these winners.
-
-    `barred` is empty, or names for each row one unit that may not win.
-    """
-    n_blocks, p, _ = codes.shape
-    winners = np.empty(rows.size, np.int64)
-    offsets, cells = np.empty(p, np.int64), np.empty(p, np.float32)
-    total = 0.0
-    for i, row in enumerate(rows):
-        n_observed = np.uint64(0)
-        for j in range(p):
-            offsets[n_observed], cells[n_observed] = j * WIDTH, values[row, j]
-            n_observed += np.uint64(observed[row, j])
-        best, best_units, units = full(np.inf), full(0), lane_numbers()
-        for block in range(n_blocks):
-            distances = where_less(units, n_units, 0, np.inf)
-            if barred.size:
-                distances = where_less(0, abs(units - barred[i]), distances, np.inf)
-            for cell in range(n_observed):
-                gap = cells[cell] - load(codes, block * p * WIDTH + offsets[cell])
-                distances = _add_gap(distances, gap, manhattan)
-            best, best_units = _keep_nearer(best, best_units, distances, units)
-            units = units + WIDTH
-        winners[i], distance = _nearest(best, best_units)
-        total += distance
-    return winners, total
+    return search
 
 
 @kernel
@@ -149,21 +161,28 @@ def neighborhood_sums(
     """Return sum_l V(k, l) blocks[l] for each unit k, over sum_l V(k, l) if `normalise` (eq. 4)."""
     n_blocks, p, _ = blocks.shape
     sums = np.empty_like(blocks)
-    scale = np.ones(WIDTH, np.float32)
     for block in range(n_blocks):
-        if normalise:
-            mass = full(1e-30)  # Keeps the junk lanes finite.
-            for start in starts:
-                mass = mass + load(weights, start + block * WIDTH)
-            store(scale, 0, mass)
-            for lane in range(WIDTH):
-                scale[lane] = 1 / scale[lane]
-        for j in range(p):
-            column = full(0)
-            for unit in range(np.uint64(starts.size)):
+        # Four columns share each load of the weights; past the last column, that one repeats.
+        for first in range(0, p, 4):
+            j = (
+                u(first),
+                u(min(first + 1, p - 1)),
+                u(min(first + 2, p - 1)),
+                u(min(first + 3, p - 1)),
+            )
+            a, b, c, d, mass = full(0), full(0), full(0), full(0), full(0)
+            for unit in range(u(starts.size)):
                 weight = load(weights, starts[unit] + block * WIDTH)  # V is symmetric.
-                column = multiply_add(weight, blocks[unit // WIDTH, j, unit % WIDTH], column)
-            store(sums, (block * p + j) * WIDTH, column * load(scale, 0))
+                home, lane = unit // u(WIDTH), unit % u(WIDTH)
+                a = multiply_add(weight, blocks[home, j[0], lane], a)
+                b = multiply_add(weight, blocks[home, j[1], lane], b)
+                c = multiply_add(weight, blocks[home, j[2], lane], c)
+                d = multiply_add(weight, blocks[home, j[3], lane], d)
+                mass = mass + weight
+            for i, column in enumerate((a, b, c, d)):
+                store(
+                    sums, (u(block * p) + j[i]) * u(WIDTH), column / mass if normalise else column
+                )
     return sums
 
 
@@ -172,12 +191,12 @@ def fill_missing(
     values: Floats32, observed: Bools, rows: Ints, winners: Ints, blocks: Floats32
 ) -> None:
     """Give each missing cell of `rows` the value that `blocks` holds for the row's winner."""
-    for i, row in enumerate(rows):
-        block, lane = divmod(winners[i], WIDTH)
+    choices = np.empty(2, np.float32)  # A look-up, not a branch: gaps cannot be predicted.
+    for i in range(rows.size):
+        row, block, lane = u(rows[i]), u(winners[i]) // u(WIDTH), u(winners[i]) % u(WIDTH)
         for j in range(values.shape[1]):
-            # Arithmetic, not a branch: the processor cannot predict the gaps.
-            seen = np.float32(observed[row, j])
-            values[row, j] = seen * values[row, j] + (np.float32(1) - seen) * blocks[block, j, lane]
+            choices[0], choices[1] = blocks[block, j, lane], values[row, j]
+            values[row, j] = choices[u(observed[row, j])]
 
 
 @kernel

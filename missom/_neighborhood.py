@@ -18,7 +18,7 @@ def to_blocks(by_unit: NDArray[np.floating]) -> Floats32:
     """Turn (K, p) into the kernels' (blocks, p, 32), starting on a cache line."""
     n_units, p = by_unit.shape
     n_blocks = -(-n_units // WIDTH)
-    padded = np.zeros((n_blocks * WIDTH, p), np.float32)
+    padded = np.full((n_blocks * WIDTH, p), np.nan, np.float32)
     padded[:n_units] = by_unit
     memory = np.empty(padded.size + 16, np.float32)
     skip = -memory.ctypes.data % 64 // memory.itemsize

@@ -4,7 +4,7 @@ LLVM lowers the type to whatever registers the processor has, so no instruction 
 Unlike an auto-vectorised loop, it keeps running sums in registers across a loop whose length is
 known only at run time, and needs no fastmath.
 
-`+`, `-`, `*` and `abs` work lane by lane. Wherever lanes are expected, a number stands for 32
+`+`, `-`, `*`, `/` and `abs` work lane by lane. Wherever lanes are expected, a number stands for 32
 copies of itself. All of this exists only inside compiled code.
 """
 
@@ -109,6 +109,7 @@ def multiply_add(_: Any, a: Any, b: Any, c: Any) -> Any:
 
 
 # Floats that are not negative sort as their bits do, and integer comparisons are the quicker.
+# NaN then sorts after infinity.
 
 
 @intrinsic
@@ -116,7 +117,7 @@ def where_less(_: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
     """`then` where a < b, else `otherwise`. Neither a nor b may be negative."""
 
     def emit(builder: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
-        less = builder.icmp_signed("<", builder.bitcast(a, _BITS), builder.bitcast(b, _BITS))
+        less = builder.icmp_unsigned("<", builder.bitcast(a, _BITS), builder.bitcast(b, _BITS))
         return builder.select(less, then, otherwise)
 
     return _lanewise(emit, a, b, then, otherwise)
@@ -127,7 +128,7 @@ def smallest(_: Any, lanes: Any) -> Any:
     """The least of the lanes, of which none may be negative."""
 
     def emit(builder: Any, lanes: Any) -> Any:
-        name = f"llvm.vector.reduce.smin.v{WIDTH}i32"
+        name = f"llvm.vector.reduce.umin.v{WIDTH}i32"
         bits = _call(builder, name, _BITS.element, builder.bitcast(lanes, _BITS))
         return builder.bitcast(bits, _FLOATS.element)
 
@@ -158,3 +159,4 @@ def _define_operator(symbol: Callable[..., Any], instruction: str) -> None:
 _define_operator(operator.add, "fadd")
 _define_operator(operator.sub, "fsub")
 _define_operator(operator.mul, "fmul")
+_define_operator(operator.truediv, "fdiv")

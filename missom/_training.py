@@ -9,8 +9,6 @@ from missom._schedule import Epoch
 from missom._space import Table
 from missom._types import Floats, Ints
 
-_NONE_BARRED = np.empty(0, np.int64)
-
 
 class TrainingMap:
     """Code vectors and the table that they learn, both in the kernels' space."""
@@ -38,20 +36,15 @@ class TrainingMap:
 
     def pull_codes(self, epoch: Epoch, *, observed_only: bool = False) -> None:
         """Take one Kohonen step (eq. 3) for each of the epoch's rows."""
-        weights = self._neighborhood.weights(epoch.radius)
+        observed_only &= self.table.incomplete_rows.size > 0  # Without gaps, save the masking.
+        steps = _kernels.kohonen_steps(self._manhattan, observed_only)
+        values, observed = self.table.values, self.table.observed
+        weights, starts = self._neighborhood.weights(epoch.radius), self._neighborhood.starts
         total, n_cells = 0.0, 0
         for chunk in self._chunks:
             if (rows := epoch.rows[chunk]).size:
-                distance, count = _kernels.kohonen_steps(
-                    self._blocks,
-                    self.table.values,
-                    self.table.observed,
-                    rows,
-                    weights,
-                    self._neighborhood.starts,
-                    epoch.rate,
-                    observed_only,
-                    self._manhattan,
+                distance, count = steps(
+                    self._blocks, values, observed, rows, weights, starts, epoch.rate
                 )
                 total, n_cells = total + distance, n_cells + count
         self.curve.append(total / max(n_cells, 1))
@@ -91,12 +84,5 @@ class TrainingMap:
         self._blocks = to_blocks(codes)
 
     def _search(self, rows: Ints) -> tuple[Ints, float]:
-        return _kernels.find_winners(
-            self._blocks,
-            self._n_units,
-            self.table.values,
-            self.table.observed,
-            rows,
-            _NONE_BARRED,
-            self._manhattan,
-        )
+        search = _kernels.winner_search(self._manhattan, False)
+        return search(self._blocks, self.table.values, self.table.observed, rows, rows)

@@ -19,6 +19,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     arguments.snakemake_options = [option for option in others if option != "--"]
     try:
         return arguments.command(arguments) or 0
+    except BrokenPipeError:  # Piped into a reader that has seen enough, such as head.
+        return 141
     except (ValueError, OSError) as error:
         print(f"Error: {error}", file=sys.stderr)
         return 2
