@@ -45,8 +45,8 @@ class MissSOM(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     learning_rate : (float, float), default=(0.05, 0.01)
         In the first and the last epoch, linear between. Not used by "batch".
     radius : (float, float), optional
-        Likewise. By default it falls from the 2/3 quantile of the grid distances to 0, and any
-        value under 1 is replaced by 0.5.
+        Likewise. By default it falls from the 2/3 quantile of the grid distances to 0 (for
+        "batch", geometrically to 0.5), and any value under 1 is replaced by 0.5.
     init : {"sample", "pca"} or array-like of shape (K, p), default="sample"
         The starting codes: random rows, the principal plane, or an array in the units of `X`.
     order : {"random", "sequential"} or array-like of shape (epochs, n), default="random"

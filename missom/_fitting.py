@@ -79,12 +79,16 @@ def _rows_with_values(table: Table, names: Any) -> tuple[Table, Bools]:
 
 
 def _schedule(settings: "MissSOM", grid: Grid, kept: Bools, rng: np.random.Generator) -> Schedule:
-    n_epochs, radius = settings.epochs, settings.radius
+    n_epochs, batch = settings.epochs, settings.algorithm == "batch"
+    if settings.radius is None:
+        radii = default_radii(grid, n_epochs, batch=batch)
+    else:
+        radii = np.linspace(*settings.radius, n_epochs)
     order = _parameters.resolve_order(settings.order, n_epochs, kept)
     return Schedule(
         rates=np.linspace(*settings.learning_rate, n_epochs),
-        radii=default_radii(grid, n_epochs) if radius is None else np.linspace(*radius, n_epochs),
-        order="sequential" if settings.algorithm == "batch" else order,  # Saves the draws.
+        radii=radii,
+        order="sequential" if batch else order,  # Saves the draws.
         n_rows=int(np.count_nonzero(kept)),
         rng=rng,
     )

@@ -17,9 +17,16 @@ class Epoch(NamedTuple):
     rows: Ints
 
 
-def default_radii(grid: Grid, n_epochs: int) -> Floats:
-    """Fall from the 2/3 quantile of the grid distances to 0; under 1, use 0.5."""
-    radii = np.linspace(distance_quantile(grid, 2 / 3), 0, n_epochs)
+def default_radii(grid: Grid, n_epochs: int, *, batch: bool = False) -> Floats:
+    """Fall from the 2/3 quantile of the grid distances; under 1, use 0.5.
+
+    A batch epoch is a single step, and the fine detail needs several. So its radius falls
+    geometrically, and not linearly to 0, which leaves more epochs to the small radii.
+    """
+    first = distance_quantile(grid, 2 / 3)
+    radii = (
+        np.geomspace(max(first, 0.5), 0.5, n_epochs) if batch else np.linspace(first, 0, n_epochs)
+    )
     return np.where(radii < 1, 0.5, radii)
 
 

@@ -83,12 +83,7 @@ class Dataset:
         label = [entry["label"]] if "label" in entry else []
         frame = table.numeric(entry.get("columns"), [*entry.get("exclude", ()), *label])
         self.notices = [*table.notices, f"{len(frame)} rows; columns {', '.join(frame.columns)}."]
-        if not label:
-            return frame.to_numpy(), None
-        column = table.column(label[0])
-        labels = column.values.astype(object)  # NaN at gaps and at words.
-        labels[column.words] = np.array(table.text(label[0]), object)[column.words]
-        return frame.to_numpy(), labels
+        return frame.to_numpy(), table.labels(label[0]).to_numpy(object) if label else None
 
 
 def _bundled(name: str) -> tuple[Floats, Any]:

@@ -6,14 +6,12 @@ import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 
-import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from missom import plots
 from missom._cli.data import Data
 from missom._cli.fitting import Fit
-from missom._tables.cells import GapCodes
 from missom._types import Ints
 
 _CAPTIONS = {
@@ -48,7 +46,9 @@ def draw_all(data: Data, fit: Fit, clusters: Ints) -> tuple[list[Picture], list[
         return plots.cluster_boundaries(som, clusters, ax=ax)
 
     panels: dict[str, Callable[[Axes], object]] = {
-        "labels": lambda ax: outlined(plots.rows_by_label(som, rows, _labels(data), ax=ax)),
+        "labels": lambda ax: outlined(
+            plots.rows_by_label(som, rows, data.table.labels(data.label), ax=ax)
+        ),
         "clusters": outlined,
         "u-matrix": lambda ax: plots.u_matrix(som, ax=ax),
         "counts": lambda ax: plots.counts(som, rows, ax=ax),
@@ -77,15 +77,6 @@ def draw_all(data: Data, fit: Fit, clusters: Ints) -> tuple[list[Picture], list[
     if som.n_features_in_ > _MOST_PLANES:
         notices.append(f"Only the first {_MOST_PLANES} columns have a component plane.")
     return pictures, list(dict.fromkeys(notices))
-
-
-def _labels(data: Data) -> pd.Series:
-    column = data.table.column(data.label)
-    if column.kind == "number" and not len(column.words):
-        return pd.Series(column.values, name=column.name).convert_dtypes()
-    gaps = GapCodes()
-    texts = [None if text in gaps else text for text in data.table.text(column.name)]
-    return pd.Series(texts, name=column.name)
 
 
 def _component_planes(fit: Fit) -> Figure:

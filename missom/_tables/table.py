@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from missom._tables import sheet as limits
@@ -77,6 +78,15 @@ class Table:
     def text(self, name: str) -> list[str]:
         """The cells of a column as they are written, without surrounding spaces."""
         return [text_of(cell) for cell in self.column(name).cells]
+
+    def labels(self, name: object) -> pd.Series:
+        """A column as the classes or values of the rows, missing where the file has a gap."""
+        column = self.column(name)
+        if column.kind == "number" and not len(column.words):
+            return pd.Series(column.values, name=column.name).convert_dtypes()
+        known = ~np.isnan(column.values)
+        known[column.words] = True
+        return pd.Series(self.text(column.name), name=column.name).where(known)
 
     def numeric(
         self, columns: Iterable[str] | None = None, exclude: Iterable[str] = ()

@@ -224,3 +224,9 @@ def test_default_radii_are_the_papers():
 def test_the_default_grid_never_outnumbers_the_rows():
     assert all(default_grid(n).n_units <= n for n in range(1, 200))
     assert 200 <= default_grid(2000).n_units <= 224
+
+
+def test_batch_radii_fall_geometrically_between_the_same_ends():
+    online, batch = (default_radii(Grid(16, 14), 20, batch=flag) for flag in (False, True))
+    assert (batch[0], batch[-1]) == (online[0], online[-1])
+    assert np.ptp(np.diff(np.log(batch[batch >= 1]))) < 1e-12
