@@ -40,14 +40,15 @@ def region_mixtures(codes: Floats, sizes: tuple[int, ...], rng: np.random.Genera
     return Mixture(np.hstack(weights), np.vstack(centres), covariance, bounds)
 
 
-def refine(mixture: Mixture, rows: Rows, grid: Grid, n_steps: int) -> Mixture:
-    """Run EM steps on the observed cells."""
+def refine(mixture: Mixture, rows: Rows, grid: Grid, n_steps: int, noise: Floats) -> Mixture:
+    """Run EM steps on the observed cells, adding `noise` (q,) to the variances after each."""
     for _ in range(n_steps):
         totals = mixture.totals(rows)
         if mixture.tied:
             mixture = _update_units(mixture, totals, grid)
         else:
             mixture = _update_regions(mixture, totals)
+        mixture = replace(mixture, covariance=mixture.covariance + np.diag(noise))
     return mixture
 
 

@@ -18,12 +18,14 @@ _MAX_ROWS, _MAX_CELLS = 20_000, 1_000_000  # A larger table is subsampled.
 _PLAIN_SIZES, _WARPED_SIZES = (2, 3, 5, 6), (3, 4, 5, 5, 7, 8)
 _WARPED_POWER = 0.7
 _PRIOR_SHARES = (0.35, 0.2, 0.45)  # Units, regions, warped regions.
-_STEPS, _WIDE_STEPS = (6, 3), (4, 1)  # With some cells hidden, then with all of them.
+_STEPS, _WIDE_STEPS = (5, 3), (4, 1)  # With some cells hidden, then with all of them.
 _HIDDEN_SHARE = 0.1
 _LEAST_SHARE = 0.1  # A mixture with less is not worth its time.
 _SHARE_PRIOR_CELLS, _WIDTH_PRIOR_CELLS = 3, 20  # Steady the estimates on a small table.
 _WORST_MISS = 5.0  # In standard deviations: one outlier must not widen every cell.
 _GAP_EVIDENCE = 3.0
+_GAP_NOISE = 0.5  # Trusting the count less limits the harm if later rows lose cells in another way.
+_GAP_MIN_COLUMNS = 4  # With fewer, a row's count is mostly the gap that is being filled.
 
 
 def fit_posterior(X: Floats, codes: Floats, grid: Grid, rng: np.random.Generator) -> Posterior:
@@ -66,14 +68,10 @@ def fit_posterior(X: Floats, codes: Floats, grid: Grid, rng: np.random.Generator
     masked = np.where(hidden, np.nan, scores)
     posterior = _refined(posterior, masked, grid, first_steps)
     if hidden.any():
-        means, variances = (moment[:, hidden] for moment in posterior.moments_by_mixture(masked))
-        shares = _stacked(means - scores[hidden], posterior.shares)
-        mean, variance = blend(shares, means, variances)
-        widening, reach = _calibrated(np.abs(scores[hidden] - mean) / np.sqrt(variance))
-        mixtures = tuple(compress(posterior.mixtures, shares))
-        posterior = Posterior(
-            columns, posterior.gap_scores, mixtures, shares[shares > 0], widening, reach
-        )
+        # The trial takes as many steps as the final fit will: variances shrink with each one.
+        trial = _refined(posterior, masked, grid, last_steps)
+        means, variances = (moment[:, hidden] for moment in trial.moments_by_mixture(masked))
+        posterior = _calibrated(posterior, means - scores[hidden], variances)
     return _refined(posterior, scores, grid, last_steps)
 
 
@@ -99,7 +97,7 @@ def _gap_scores(scores: Floats) -> Floats:
         seen_counts, values = counts[~gaps[:, j]], scores[~gaps[:, j], j]
         if len(values) and np.ptp(seen_counts) and np.ptp(values):
             evidence[j] = len(values) * np.corrcoef(seen_counts, values)[0, 1] ** 2
-    if evidence @ need <= _GAP_EVIDENCE * need.sum():
+    if len(need) < _GAP_MIN_COLUMNS or evidence @ need <= _GAP_EVIDENCE * need.sum():
         return np.empty(0)
     return (np.arange(counts.max() + 1).clip(counts.min()) - counts.mean()) / counts.std()
 
@@ -115,7 +113,10 @@ def _started(posterior: Posterior, codes: Floats, rng: np.random.Generator) -> P
 
 
 def _refined(posterior: Posterior, scores: Floats, grid: Grid, n_steps: int) -> Posterior:
-    mixtures = [refine(mixture, rows, grid, n_steps) for mixture, rows in posterior.views(scores)]
+    noise = np.zeros(scores.shape[1])
+    noise[posterior.columns.varying.sum() :] = _GAP_NOISE
+    views = posterior.views(scores)
+    mixtures = [refine(mixture, rows, grid, n_steps, noise) for mixture, rows in views]
     return replace(posterior, mixtures=tuple(mixtures))
 
 
@@ -129,9 +130,17 @@ def _stacked(errors: Floats, prior: Floats) -> Floats:
     return shares / shares.sum()
 
 
-def _calibrated(misses: Floats) -> tuple[float, Floats]:
-    """Return the widening and the reach that fit absolute errors, given in standard deviations."""
+def _calibrated(posterior: Posterior, errors: Floats, variances: Floats) -> Posterior:
+    """Set the shares and the widths from each mixture's errors and variances on hidden cells."""
+    shares = _stacked(errors, posterior.shares)
+    error, variance = blend(shares, errors, variances)
     normal = ndtri(0.5 + (np.arange(_WIDTH_PRIOR_CELLS) + 0.5) / (2 * _WIDTH_PRIOR_CELLS))
-    misses = np.append(misses, normal)
+    misses = np.append(np.abs(error) / np.sqrt(variance), normal)
     widening = float(np.sqrt(np.mean(misses.clip(max=_WORST_MISS) ** 2)))
-    return widening, np.quantile(misses, LEVELS, method="weibull") / widening
+    return replace(
+        posterior,
+        mixtures=tuple(compress(posterior.mixtures, shares)),
+        shares=shares[shares > 0],
+        widening=widening,
+        reach=np.quantile(misses, LEVELS, method="weibull") / widening,
+    )
