@@ -84,7 +84,7 @@ def _grow_forest(
     totals = np.zeros(n_queries)
     inverse = 1 / np.maximum(np.arange(x.shape[1] + 1), 1)
     counts, sums, left = np.empty(n, np.uint32), np.empty(n), np.empty(n, np.uint8)
-    # Each column's rows in the bag, in order, twice over: a split copies from one half to the other.
+    # The rows in the bag, sorted by each column, twice over: a split copies between the halves.
     half = n_columns * n
     rows = np.empty(u(2) * half + u(1), np.uint32)
     asked, columns = np.arange(len(totals)).astype(np.uint32), np.arange(len(x)).astype(np.uint32)

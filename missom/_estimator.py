@@ -214,7 +214,7 @@ class MissSOM(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         return like_input(posterior.std(matrix), X)
 
     def imputation_interval(self, X: ArrayLike, level: float = 0.9) -> tuple[Any, Any]:
-        """Return the lower and upper ends of each cell's central posterior interval."""
+        """Return the ends of an interval around each imputed value, calibrated on hidden cells."""
         if not (isinstance(level, Real) and 0 < float(level) < 1):
             raise ValueError(f"level must be between 0 and 1, not {level!r}")
         posterior, matrix = self._posterior_and(X)

@@ -1,20 +1,20 @@
 """One job: the fits of one method on some replicates of one dataset."""
 
-import os
 import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import closing
+from contextlib import closing, contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any
 
+from joblib import parallel_config
 from threadpoolctl import threadpool_limits
 
 from simulations._cells import Cell, Masker
 from simulations._config import Config
 from simulations._data import Dataset, seed_for
-from simulations._loading import file_of
+from simulations._loading import beside
 from simulations._methods import Fit, Method
 from simulations._plan import Block, Plan
 from simulations._scoring import score
@@ -54,7 +54,7 @@ def compute_fits(
     entry, study_seed = config["methods"][block.method], config["seed"]
     dataset = Dataset(block.dataset, config["datasets"][block.dataset], study_seed, config["map"])
     current, replicate = block.first, dataset.replicate(block.first)
-    start = partial(_start_method, entry, config["map"], replicate.grid)
+    start = partial(_started_method, entry, config["map"], replicate.grid)
     with (
         closing(Worker(start, entry["time_limit"], log)) as worker,
         closing(Masker(config["missingness"])) as masker,
@@ -78,10 +78,10 @@ def compute_fits(
             yield row | (score(cell, outcome.value) if outcome.status == "ok" else {})
 
 
-def _start_method(entry: Config, map_settings: Config, grid: Any) -> Callable[..., Fit]:
-    if file := file_of(entry["use"]):
-        os.chdir(file.parent)
-    method = Method(entry["use"], entry["params"], map_settings)
-    method.warm_up(grid)
-    threadpool_limits(1)
-    return method.fit
+@contextmanager
+def _started_method(entry: Config, map_settings: Config, grid: Any) -> Iterator[Callable[..., Fit]]:
+    with beside(entry["use"]), parallel_config(backend="sequential"):
+        method = Method(entry["use"], entry["params"], map_settings)
+        method.warm_up(grid)
+        with threadpool_limits(1):
+            yield method.fit

@@ -1,7 +1,8 @@
 """A cell of the study: one replicate under one mechanism and rate."""
 
 import hashlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -70,7 +71,8 @@ class Masker:
         self._r.close()
 
 
-def _start_mice() -> Callable[..., Bools]:
+@contextmanager
+def _start_mice() -> Iterator[Callable[..., Bools]]:
     from competitors.r import ampute
 
-    return ampute
+    yield ampute

@@ -47,7 +47,12 @@ def _parser() -> argparse.ArgumentParser:
     run.add_argument("--out", type=Path, help="the result folder (default: results/NAME)")
     run.add_argument("--cores", "-c", default="all", help="default: all")
     run.add_argument(
-        "--config", nargs="+", default=[], metavar="KEY=VALUE", help="replace top-level keys"
+        "--config",
+        nargs="+",
+        action="extend",
+        default=[],
+        metavar="KEY=VALUE",
+        help="replace top-level keys",
     )
     run.set_defaults(command=_run)
 

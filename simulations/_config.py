@@ -60,6 +60,11 @@ def load_config(files: Sequence[Path], overrides: Mapping[str, Any] | None = Non
 def portable(config: Config, folder: Path) -> Config:
     """Return the config as it is stored in `folder`, with paths relative to that."""
     stored = copy.deepcopy({key: value for key, value in config.items() if key != "out"})
+    # What a method merely inherits is left out, so that a change at the top still reaches it.
+    for entry in stored["methods"].values():
+        for key, value in _inherited(config).items():
+            if entry[key] == value:
+                del entry[key]
     for section in ("datasets", "methods"):
         _move_paths(stored[section], lambda path: os.path.relpath(path, folder.resolve()))
     return stored
@@ -120,12 +125,15 @@ def _dataset(name: str, written: Config) -> Config:
     return written | {"grid": written.get("grid")}
 
 
+def _inherited(config: Config) -> Config:
+    shared = {key: config[key] for key in ("replicates", *JOB_DEFAULTS)}
+    return shared | {"datasets": list(config["datasets"])}
+
+
 def _methods(config: Config) -> Config:
-    inherited = {key: config[key] for key in ("replicates", *JOB_DEFAULTS)}
-    inherited["datasets"] = list(config["datasets"])
     methods = {}
     for name, written in config["methods"].items():
-        entry = {"use": written["use"], "params": {}} | inherited | written
+        entry = {"use": written["use"], "params": {}} | _inherited(config) | written
         _require_listed(
             f"methods.{name}.datasets", "dataset", entry["datasets"], config["datasets"]
         )

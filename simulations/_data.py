@@ -14,7 +14,7 @@ from missom._tables import read_table
 from missom._types import Floats, Ints
 from simulations import datasets
 from simulations._config import READER_KEYS, Config
-from simulations._loading import load_object
+from simulations._loading import beside, load_object
 from simulations._locations import digest
 from simulations._schema import unknown
 
@@ -70,7 +70,8 @@ class Dataset:
     def _generate(self, rng: np.random.Generator) -> tuple[Floats, Any]:
         # For generators that draw from the global state.
         np.random.seed(rng.spawn(1)[0].integers(2**31))  # noqa: NPY002
-        made = generator_of(self._entry["generator"])(rng, **self._entry.get("params", {}))
+        with beside(reference := self._entry["generator"]):
+            made = generator_of(reference)(rng, **self._entry.get("params", {}))
         X, labels = made if isinstance(made, tuple) else (made, None)
         X = as_matrix(X).astype(np.float64)
         if labels is not None and np.shape(labels) != (len(X),):

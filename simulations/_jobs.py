@@ -13,7 +13,11 @@ def run_step(step: str, plan: Plan, target: Path) -> None:
     if step == "fits":
         from simulations._block import run_block
 
-        run_block(plan, plan.block(str(target)))
+        block = plan.block(str(target))
+        try:
+            run_block(plan, block)
+        except ValueError as error:  # The data's fault or an edit's: a method's faults are scores.
+            raise ValueError(f"{block.title}: {error}") from error
         return
     # The target of the other steps marks them done for one key. Another key's mark is now false.
     for mark in target.parent.glob(f"{step}-*"):
@@ -38,5 +42,7 @@ if __name__ == "__main__":
     step, folder, target = sys.argv[1:]
     try:
         run_step(step, Plan.load(Path(folder)), Path(target))
+    except (ValueError, OSError) as error:
+        sys.exit(f"Error: {error}")
     except KeyboardInterrupt:
         sys.exit(130)

@@ -3,12 +3,16 @@
 import importlib
 import inspect
 import sys
+from collections.abc import Iterator
+from contextlib import chdir, contextmanager
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
 from simulations._locations import digest
 from simulations._schema import unknown
+
+_PUT_AWAY: dict[Path, dict[str, ModuleType]] = {}
 
 
 def file_of(reference: str) -> Path | None:
@@ -17,12 +21,52 @@ def file_of(reference: str) -> Path | None:
     return path if path.suffix in (".py", ".R", ".r") else None
 
 
+@contextmanager
+def beside(reference: str) -> Iterator[None]:
+    """Work in the folder of a user's file, with its neighbours importable.
+
+    They are put away afterwards, since two folders may each have a utils.py.
+    """
+    if not (file := file_of(reference)):
+        yield
+        return
+    if not file.is_file():
+        raise ValueError(f"there is no file {file}")
+    folder, before = file.parent, set(sys.modules)
+    on_the_path = str(folder) in sys.path
+    sys.path.append(str(folder))  # Last: its neighbours must not hide our packages.
+    sys.modules.update(_PUT_AWAY.pop(folder, {}))
+    try:
+        with chdir(folder):
+            yield
+    finally:
+        sys.path.remove(str(folder))
+        new = set() if on_the_path else set(sys.modules) - before
+        tops = {name for name in new if _place_of(sys.modules[name]) == folder / name}
+        _PUT_AWAY[folder] = {n: sys.modules.pop(n) for n in new if n.partition(".")[0] in tops}
+
+
+def _place_of(module: ModuleType) -> Path | None:
+    """Return a package's folder, or a module's file without its suffix."""
+    spec = getattr(module, "__spec__", None)
+    if spec is None:
+        return None
+    place = next(iter(spec.submodule_search_locations or ()), spec.origin)
+    return Path(place).with_suffix("") if place else None
+
+
 def load_object(reference: str) -> Any:
+    """Call this `beside` the reference."""
     source, _, name = reference.rpartition(":")
     if source == "sklearn.impute":
         importlib.import_module("sklearn.experimental.enable_iterative_imputer")
     file = file_of(reference)
-    module = _import_file(file) if file else importlib.import_module(source)
+    try:
+        module = _import_file(file) if file else importlib.import_module(source)
+    except ModuleNotFoundError as error:
+        if error.name != source.partition(".")[0]:
+            raise
+        raise ValueError(f'{error}; install it, or for a file write "{source}.py:{name}"') from None
     if not hasattr(module, name):
         public = [key for key, value in vars(module).items() if callable(value) and key[0] != "_"]
         raise ValueError(f"in {source}, {unknown('name', name, public)}")
@@ -37,14 +81,10 @@ def keywords_of(function: Any) -> tuple[list[str], bool]:
 
 
 def _import_file(path: Path) -> ModuleType:
-    if not path.is_file():
-        raise ValueError(f"there is no file {path}")
     source = path.read_bytes()
     # A name of its own, so that a file called mean.py or json.py replaces nothing.
     name = f"_missom_user_{digest(str(path), source.hex())}"
     if name not in sys.modules:
-        if str(path.parent) not in sys.path:
-            sys.path.append(str(path.parent))  # Last: its neighbours must not hide our packages.
         # Python's bytecode cache misses an edit of equal size within one second.
         code = compile(source, path, "exec")
         sys.modules[name] = module = ModuleType(name)

@@ -25,6 +25,8 @@ BUILT_IN = {
     "gaussian_mixture": "competitors.gaussian_mixture:GaussianMixtureImputer",
 }
 INTERVAL_LEVEL = 0.9
+_CHOOSING_KERNELS = ("algorithm", "imputation", "metric")
+_DIVERGED = 1e100  # The squares of anything larger could overflow in the scores.
 _ROUNDING = 1e-5  # Room for a method that passes z-scores through float32.
 
 
@@ -92,7 +94,7 @@ class Method:
         som = MissSOM((2, 2), epochs=2, max_iter=1, random_state=0)
         som.fit(X)
         if isinstance(competitor, MissSOM):
-            som.set_params(algorithm=competitor.algorithm, imputation=competitor.imputation)
+            som.set_params(**{name: getattr(competitor, name) for name in _CHOOSING_KERNELS})
             som.fit_transform(X)
         elif self._use in BUILT_IN:
             competitor.fit_transform(X)
@@ -136,6 +138,8 @@ def _checked_array(what: str, returned: Any, shape: tuple[int, ...]) -> Floats:
         raise ValueError(f"it returned {what} of shape {array.shape} instead of {shape}")
     if n_bad := np.count_nonzero(~np.isfinite(array)):
         raise ValueError(f"it returned NaN or infinity in {n_bad} cells of its {what}")
+    if (largest := np.abs(array).max()) > _DIVERGED:
+        raise ValueError(f"it diverged: its {what} holds {largest:.3g}")
     return array
 
 

@@ -12,15 +12,25 @@ from missom._parameters import check_settings, resolve_grid
 from simulations._cells import Masker
 from simulations._config import JOB_DEFAULTS, Config
 from simulations._data import Dataset, generator_of
-from simulations._loading import file_of, keywords_of
+from simulations._loading import beside, file_of, keywords_of
 from simulations._locations import PACKAGES, WORK, digest, slug
 from simulations._methods import BUILT_IN, Method, competitor_class, needs_r
 from simulations._plan import Block, Plan
+from simulations._provenance import commit
 from simulations._schema import ConfigError, unknown
 from simulations._sources import Sources, stamp
 
 # Every score depends on these. What only some need is added for those alone.
-_COMMON_MODULES = ("_block", "_cells", "_data", "_methods", "_scoring", "_store", "masks")
+_COMMON_MODULES = (
+    "_block",
+    "_cells",
+    "_data",
+    "_loading",
+    "_methods",
+    "_scoring",
+    "_store",
+    "masks",
+)
 _NUMERIC_PACKAGES = ("numba", "numpy", "scipy", "sklearn")
 _NOT_IN_KEYS = {"file", "depends", "datasets", "replicates", "figures", *JOB_DEFAULTS}
 
@@ -45,7 +55,7 @@ def make_plan(config: Config, folder: Path) -> Plan:
     }
     collecting = Sources().add_reference("simulations._collect:").fingerprint()
     shown = {key: value for key, value in config.items() if key != "out"}
-    scores_key = digest(repr(shown), [block.path for block in blocks], collecting)
+    scores_key = digest(repr(shown), [block.path for block in blocks], collecting, commit())
     reporting = Sources().add_paths([str(PACKAGES / "simulations" / "_reporting")]).fingerprint()
     return Plan(folder, config, blocks, stamps, r_versions, scores_key, reporting)
 
@@ -87,7 +97,8 @@ def _check_dataset(config: Config, name: str) -> tuple[int, int]:
     entry, masks = config["datasets"][name], config["missingness"]
     with _blaming(f"datasets.{name}"):
         if "generator" in entry:
-            _check_params(generator_of(entry["generator"]), entry.get("params", {}))
+            with beside(entry["generator"]):
+                _check_params(generator_of(entry["generator"]), entry.get("params", {}))
         dataset = Dataset(name, entry, config["seed"], config["map"])
         replicate = dataset.replicate(0)
         _check_map(MissSOM(replicate.grid, **config["map"]))
@@ -106,9 +117,9 @@ def _check_map(som: MissSOM) -> None:
 
 def _check_method(config: Config, name: str, grid: tuple[int, int]) -> None:
     entry = config["methods"][name]
-    with _blaming(f"methods.{name}.use"):
+    with _blaming(f"methods.{name}.use"), beside(entry["use"]):
         method = Method(entry["use"], entry["params"], config["map"])
-    with _blaming(f"methods.{name}.params"):
+    with _blaming(f"methods.{name}.params"), beside(entry["use"]):
         _check_params(competitor_class(entry["use"]), entry["params"])
         if isinstance(competitor := method.build(grid, 0), MissSOM):
             _check_map(competitor)
@@ -133,13 +144,17 @@ def _dataset_sources(config: Config, entry: Config, r_versions: dict[str, str]) 
 
 
 def _method_sources(config: Config, entry: Config, r_versions: dict[str, str]) -> Sources:
-    use, sources = entry["use"], Sources()
-    for reference in ("missom.metrics:", "missom:MissSOM", *(f"{p}:" for p in _NUMERIC_PACKAGES)):
-        sources.add_reference(reference)
+    use, sources = entry["use"], Sources(unused=("missom._storage",))
+    without_posterior = (*sources.unused, "missom._posterior")
+    if use in BUILT_IN and entry["params"].get("imputation") != "posterior":
+        sources.unused = without_posterior
     if needs_r(use):
         _add_r(sources, competitor_class(use).packages, r_versions)
     if not use.startswith("r:") or file_of(use):
         sources.add_reference(BUILT_IN.get(use) or use)
+    sources.unused = without_posterior
+    for reference in ("missom.metrics:", "missom:MissSOM", *(f"{p}:" for p in _NUMERIC_PACKAGES)):
+        sources.add_reference(reference)
     sources.add_paths([str(PACKAGES / "simulations" / f"{name}.py") for name in _COMMON_MODULES])
     return sources.add_paths(entry.get("depends", []))
 

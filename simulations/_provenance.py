@@ -12,6 +12,7 @@ import missom
 from simulations._locations import PACKAGES
 
 FORMAT = 1
+_CODE = ("missom", "competitors", "simulations", "Snakefile")
 _PACKAGES = [
     "numpy",
     "scipy",
@@ -26,11 +27,11 @@ _PACKAGES = [
 
 
 def provenance(r_versions: dict[str, str]) -> dict[str, Any]:
-    commit, dirty = _commit()
+    revision, dirty = commit()
     packages = {"missom": missom.__version__} | {name: metadata.version(name) for name in _PACKAGES}
     return {
         "format": FORMAT,
-        "commit": commit,
+        "commit": revision,
         "dirty": dirty,
         "python": platform.python_version(),
         "platform": f"{platform.system()} {platform.machine()}",
@@ -48,10 +49,11 @@ def processor() -> str:
     return platform.processor()
 
 
-def _commit() -> tuple[str | None, bool]:
+def commit() -> tuple[str | None, bool]:
+    """Return the commit of this code, if that is known, and whether the code differs from it."""
     try:
         if (PACKAGES / ".git").exists():
-            changes = _git("status", "--porcelain", "--", ".", ":!results", ":!docs", ":!*.md")
+            changes = _git("status", "--porcelain", "--", *_CODE)
             return _git("rev-parse", "HEAD"), bool(changes)
         origin = json.loads(metadata.distribution("missom").read_text("direct_url.json") or "{}")
         return origin.get("vcs_info", {}).get("commit_id"), False

@@ -22,6 +22,8 @@ class Sources:
 
     files: set[Path] = field(default_factory=set)
     versions: dict[str, str] = field(default_factory=dict)
+    unused: tuple[str, ...] = ()
+    """Modules, with their submodules, that are imported but known not to run."""
 
     def add_reference(self, reference: str) -> "Sources":
         """Add ``module:name`` or ``file:name``, and all that it imports."""
@@ -55,7 +57,7 @@ class Sources:
 
     def _add_module(self, module: str, name: str, neighbours: Path | None) -> None:
         top = module.partition(".")[0]
-        if not top or top in sys.stdlib_module_names:
+        if not top or top in sys.stdlib_module_names or f"{module}.{name}".startswith(self.unused):
             return
         root = PACKAGES if top in _OUR_PACKAGES else _root_of(top, neighbours)
         if root is None:
@@ -68,8 +70,11 @@ class Sources:
         if not (file := _module_file(root, module)):
             return
         package = module if file.name == "__init__.py" else module.rpartition(".")[0]
-        if name and package == module:
-            # A name that a package passes on depends on its own module, not on the whole package.
+        if top not in _OUR_PACKAGES:
+            # Importing a module runs its parents, which may alter it.
+            self._add_module(module.rpartition(".")[0], "", neighbours)
+        elif name and package == module:
+            # Ours only pass names on, so a name depends on its own module and not on the package.
             for origin, passed_on in _imports(file, package):
                 if passed_on == name and origin != module:
                     return self._add_module(origin, name, neighbours)

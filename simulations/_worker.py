@@ -21,6 +21,8 @@ _CONTEXT: Any = multiprocessing.get_context("fork" if sys.platform == "linux" el
 _LEAST_START_LIMIT = 300  # Seconds for imports and compilation, which no fit is charged for.
 _LONGEST_REASON = 300
 
+Start = Callable[[], contextlib.AbstractContextManager[Callable[..., Any]]]
+
 
 class Outcome(NamedTuple):
     status: str
@@ -29,15 +31,13 @@ class Outcome(NamedTuple):
 
 
 class Worker:
-    """Runs ``start()`` in a child, then the function that it returned, once for each `call`.
+    """Enters ``start()`` in a child, and runs the function that it gives once for each `call`.
 
     A child that died or ran out of time is replaced at the next call. What it prints goes to
     `log`, if that is given.
     """
 
-    def __init__(
-        self, start: Callable[[], Callable[..., Any]], time_limit: float, log: Path | None = None
-    ) -> None:
+    def __init__(self, start: Start, time_limit: float, log: Path | None = None) -> None:
         self._start, self._time_limit, self._log = start, time_limit, log
         self._process: Any = None
         self._failed_start: Outcome | None = None
@@ -86,13 +86,14 @@ class Worker:
         return Outcome("failed", f"its process died ({cause})")
 
 
-def _serve(pipe: Any, start: Callable[[], Callable[..., Any]], log: Path | None) -> None:
+def _serve(pipe: Any, start: Start, log: Path | None) -> None:
     threading.Thread(target=_die_with_parent, daemon=True).start()
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C stops the job; it is no fit's fault.
     with Path(log or os.devnull).open("ab") as file:
         os.dup2(file.fileno(), 1)
         os.dup2(file.fileno(), 2)
-    started = _attempt(start)
+    stack = contextlib.ExitStack()  # Never closed: the child ends by being killed.
+    started = _attempt(lambda: stack.enter_context(start()))
     pipe.send(started._replace(value=None))
     while started.status == "ok":
         arguments, keywords = pipe.recv()

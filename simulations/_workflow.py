@@ -37,10 +37,13 @@ class Study:
         self._lock = FileLock(self.out / WORK / "lock")
         self.block_files = [str(self.out / block.path) for block in self.plan.blocks]
         # -P keeps a folder named simulations/ beside the user's files from hiding ours.
-        self.job = shlex.join([sys.executable, "-P", "-m", "simulations._jobs"])
+        self.job = f"NUMBA_NUM_THREADS=1 {shlex.quote(sys.executable)} -P -m simulations._jobs"
         if WORKFLOW == PACKAGES:  # Jobs must run this checkout, even if another is installed.
             paths = [str(PACKAGES), os.environ.get("PYTHONPATH", "")]
             self.job = f"PYTHONPATH={shlex.quote(os.pathsep.join(filter(None, paths)))} {self.job}"
+
+        if not workflow.remote_exec:
+            self.finish()  # Snakemake calls no handler when there is nothing to do.
 
     def done(self, step: str) -> str:
         """Name the file that marks a step as done for this config and this code."""
@@ -67,7 +70,9 @@ class Study:
     def finish(self) -> None:
         from simulations._collect import closing_lines
 
-        if Path(self.done("report")).exists():
+        if Path(self.done("report")).exists() and all(
+            (self.out / n).exists() for n in RESULT_FILES
+        ):
             print(closing_lines(self.plan), file=sys.stderr)
 
 

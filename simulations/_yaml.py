@@ -50,6 +50,8 @@ def read_yaml(path: Path) -> Any:
     except yaml.MarkedYAMLError as error:
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
         hint = "; indent with spaces, not tabs" if "'\\t'" in str(error.problem) else ""
+        if "\N{NO-BREAK SPACE}".encode() in path.read_bytes():
+            hint += "; replace the file's non-breaking spaces with plain ones"
         raise ConfigError(f"{path}{line}", f"{error.problem}{hint}") from None
     except yaml.YAMLError:
         raise ConfigError(str(path), "this is not UTF-8 text; save it as UTF-8") from None

@@ -121,6 +121,7 @@ def test_scores_depend_on_names_alone(bench):
         ("X", "failed", "NaN"),
         ("None", "failed", "returned no table"),
         ("np.zeros((2, 2))", "failed", "shape (2, 2) instead of (178, 13)"),
+        ("np.nan_to_num(X, nan=1e200)", "failed", "diverged"),
         ("np.nan_to_num(X) + 0.01", "failed", "altered"),
     ],
 )
@@ -172,8 +173,34 @@ def test_every_kind_of_dataset(bench):
     assert ari["soil"] > 0.8 and np.isnan(ari["line"])
     # The stored config names the same files, so it plans the same blocks.
     stored = make_plan(load_config([bench.out / "config.yaml"]), bench.out)
+    more = load_config([bench.out / "config.yaml"], {"replicates": 7})["methods"]
+    assert (more["knn"]["replicates"], more["ref"]["replicates"]) == (7, 1)
     assert stored.blocks == bench.plan(datasets=datasets, methods=methods).blocks
     assert str(bench.folder) not in (bench.out / "config.yaml").read_text()
+
+
+def test_files_in_two_folders_each_get_their_own_neighbours(bench):
+    source = """
+import joblib, numpy as np, utils
+def table(rng):
+    return rng.normal(size=(50, 3))
+def fill():
+    return utils.FILL
+class Method:
+    def __init__(self):
+        assert open("fill.txt").read() == str(utils.FILL)
+    def fit_transform(self, X):
+        return np.nan_to_num(X, nan=joblib.Parallel(2)([joblib.delayed(fill)()])[0])
+"""
+    for folder, fill in (("v1", 100), ("v2", 200)):
+        bench.write(f"{folder}/m.py", source)
+        bench.write(f"{folder}/utils.py", f"FILL = {fill}")
+        bench.write(f"{folder}/fill.txt", str(fill))
+    methods = {folder: {"use": f"{folder}/m.py:Method"} for folder in ("v1", "v2")}
+    scores = bench.scores(
+        replicates=1, datasets={"d": {"generator": "v1/m.py:table"}}, methods=methods
+    )
+    np.testing.assert_allclose(scores["imputation_error"], [100, 200], atol=2)
 
 
 def test_a_source_edited_during_the_run_is_not_filed_under_the_old_key(bench):

@@ -7,6 +7,7 @@ import sys
 import pytest
 
 from simulations._locations import PACKAGES
+from simulations._sources import Sources
 
 COUNTING = """
 import numpy as np
@@ -60,6 +61,19 @@ def test_an_edit_renames_just_the_blocks_that_depend_on_it(bench, files, keys, s
     assert (after.scores_key != before.scores_key) == bool(stale or keys)
 
 
+@pytest.mark.parametrize("use", ["package:Method", "package.new:Method"])
+@pytest.mark.parametrize("edited", ["__init__.py", "new.py"])
+def test_all_of_an_importable_package_is_watched(bench, monkeypatch, use, edited):
+    files = {"old.py": "class Method: ...", "new.py": "class Method: ..."}
+    files["__init__.py"] = "from .old import Method as Old\nfrom .new import Method"
+    for name, text in files.items():
+        bench.write(f"package/{name}", text)
+    monkeypatch.syspath_prepend(bench.folder)
+    before = Sources().add_reference(use).fingerprint()
+    bench.write(f"package/{edited}", files[edited] + "\nMethod.k = 3")
+    assert Sources().add_reference(use).fingerprint() != before
+
+
 def test_more_replicates_rates_or_other_blocks_compute_only_new_fits(bench):
     def calls_after(**keys):
         bench.scores(methods={"mine": METHODS["mine"]}, **keys)
@@ -75,7 +89,9 @@ def test_editing_this_projects_source_recomputes_its_dependants(bench, tmp_path)
     copy = tmp_path / "copy"
     for name in ("missom", "competitors", "simulations", "config"):
         shutil.copytree(PACKAGES / name, copy / name, ignore=shutil.ignore_patterns("__pycache__"))
-    bench.configure(methods={use: {"use": use} for use in ("missom", "knn", "missforest")})
+    methods = {use: {"use": use} for use in ("missom", "knn", "missforest")}
+    methods["posterior"] = {"use": "missom", "params": {"imputation": "posterior"}}
+    bench.configure(methods=methods)
     script = """
 import sys
 from pathlib import Path
@@ -94,8 +110,9 @@ for name in sys.argv[2:]:
 """
     expected = {
         "competitors/_forest.py": "missforest",
-        "missom/_simd.py": "missom+knn+missforest",
-        "simulations/masks.py": "missom+knn+missforest",
+        "missom/_simd.py": "missom+knn+missforest+posterior",
+        "simulations/masks.py": "missom+knn+missforest+posterior",
+        "missom/_posterior/_em.py": "posterior",
         "missom/_holdout.py": "",
         "missom/plots/__init__.py": "",
         "simulations/_reporting/figures.py": "report",

@@ -56,7 +56,8 @@ def test_a_users_config_is_the_whole_study_on_any_number_of_cores(bench):
     assert len(list(one.glob("figures/*_error.p[dn][fg]"))) == 12
     assert len(list(one.glob("tables/table1.*"))) == 3
     assert "&lt;b&gt;a/b" in (one / "report.html").read_text(encoding="utf-8")
-    assert "Nothing to be done" in snakemake(bench, "--cores", "1")
+    again = snakemake(bench, "--cores", "1")
+    assert "Nothing to be done" in again and "broken: 2 failed" in again
 
     snakemake(bench, "--cores", "8", "--until", "scores", "--config", "name=eight", "block_size=1")
     bench.assert_same(scores, load_run(bench.folder / "results" / "eight").scores)
