@@ -4,14 +4,15 @@ import sys
 from pathlib import Path
 
 from missom._files import write_text
+from missom._startup import spared_from_collection
 from simulations._plan import Plan
-from simulations._results import load_run
 
 
 def run_step(step: str, plan: Plan, target: Path) -> None:
     """Each step imports what it alone needs."""
     if step == "fits":
-        from simulations._block import run_block
+        with spared_from_collection():
+            from simulations._block import run_block
 
         block = plan.block(str(target))
         try:
@@ -27,7 +28,9 @@ def run_step(step: str, plan: Plan, target: Path) -> None:
 
         collect(plan)
     else:
-        from simulations._reporting import figures, report, tables
+        with spared_from_collection():
+            from simulations._reporting import figures, report, tables
+            from simulations._results import load_run
 
         writers = {
             "figures": figures.write_figures,

@@ -1,14 +1,14 @@
 """The ``missom`` command. Heavy imports wait until the arguments have been accepted."""
 
-import gc
 import io
 import os
 import sys
 import warnings
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, nullcontext
+from collections.abc import Sequence
+from contextlib import nullcontext
 
 from missom._cli.arguments import FLAGS, parse_arguments
+from missom._startup import spared_from_collection
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -19,7 +19,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors="backslashreplace")
     args = parse_arguments(argv)
     try:
-        with _spared_from_collection() if argv is None else nullcontext():
+        with spared_from_collection() if argv is None else nullcontext():
             from missom._cli import commands
 
         with warnings.catch_warnings(record=True) as caught:
@@ -39,20 +39,6 @@ def main(argv: Sequence[str] | None = None) -> int:
     except BrokenPipeError:  # As under `| head`; the files are complete.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     return 0
-
-
-@contextmanager
-def _spared_from_collection() -> Iterator[None]:
-    """Keep the garbage collector from walking the libraries, as they load and again at exit.
-
-    This affects the whole process, so it is for the command and not for callers of `main`.
-    """
-    gc.disable()
-    try:
-        yield
-    finally:
-        gc.freeze()
-        gc.enable()
 
 
 def _describe(error: Exception) -> str:
