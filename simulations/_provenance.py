@@ -22,7 +22,6 @@ _PACKAGES = [
     "llvmlite",
     "snakemake",
     "matplotlib",
-    "seaborn",
 ]
 
 

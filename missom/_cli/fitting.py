@@ -13,12 +13,12 @@ from sklearn.base import clone
 from missom import Grid, MissSOM
 from missom._cli.data import Data
 from missom._holdout import Fill, can_hide, holdout_errors
+from missom._posterior import MAX_COLUMNS as MAX_POSTERIOR_COLUMNS
 from missom._types import Floats
 
 MAX_CODE_CELLS = 10_000_000
 MAX_DRAWN_UNITS = 10_000
 MAX_EPOCHS = 100_000
-MAX_POSTERIOR_COLUMNS = 2_000  # The estimator refuses more, but only after training the map.
 
 _RULES = ("neighborhood", "posterior")
 _HIDDEN_SHARE = 0.1

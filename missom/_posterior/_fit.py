@@ -13,7 +13,7 @@ from missom._posterior._em import WIDE, refine, region_mixtures, unit_mixture
 from missom._posterior._model import LEVELS, NORMAL_REACH, Posterior, blend
 from missom._types import Floats, Ints
 
-_MAX_COLUMNS = 2_000
+MAX_COLUMNS = 2_000
 _MAX_ROWS, _MAX_CELLS = 20_000, 1_000_000  # A larger table is subsampled.
 _PLAIN_SIZES, _WARPED_SIZES = (2, 3, 5, 6), (3, 4, 5, 5, 7, 8)
 _WARPED_POWER = 0.7
@@ -46,9 +46,9 @@ def fit_posterior(X: Floats, codes: Floats, grid: Grid, rng: np.random.Generator
     -------
     Posterior
     """
-    if X.shape[1] > _MAX_COLUMNS:
+    if X.shape[1] > MAX_COLUMNS:
         raise ValueError(
-            f"imputation='posterior' takes at most {_MAX_COLUMNS:,} columns, not {X.shape[1]:,}; "
+            f"imputation='posterior' takes at most {MAX_COLUMNS:,} columns, not {X.shape[1]:,}; "
             "use imputation='neighborhood'"
         )
     columns = Columns.of(X)
