@@ -35,6 +35,10 @@ def _maps(problem: Problem, turns: int, epochs: int = 100, every_peer: bool = Tr
     _race_on(problem, makers, turns)
 
 
+def _long(epochs: int, turns: int) -> None:
+    _maps(problems.mixture(20_000, 50, (30, 30)), turns, epochs, every_peer=False)
+
+
 def gaps() -> None:
     complete, gappy = problems.mixture(rate=0), problems.mixture(rate=0.4)
     race({"complete": (ours(complete), complete), "40% missing": (ours(gappy), gappy)}, 9)
@@ -71,7 +75,8 @@ CASES = {
     "mixture": lambda: _maps(problems.mixture(), 3),
     "wine": lambda: _maps(problems.wine(), 5),
     "spectra": lambda: _maps(problems.spectra(), 5, every_peer=False),
-    "long": lambda: _maps(problems.mixture(20_000, 50, (30, 30)), 3, epochs=5, every_peer=False),
+    "long": lambda: _long(epochs=20, turns=1),
+    "long-few-epochs": lambda: _long(epochs=5, turns=3),
     "gaps": gaps,
     "missforest": missforest,
     "knn": knn,

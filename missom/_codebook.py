@@ -107,13 +107,10 @@ class Codebook:
     def _search(self, rows: Floats, barred: Ints | None = None) -> Ints:
         table = self._space.table(rows)
         table.observed[table.n_observed == 0] = True  # Such a row stands at the column means.
-        search, every = (
-            _kernels.winner_search(self._space.manhattan, barred is not None),
-            np.arange(len(rows)),
-        )
-        return search(
-            self._blocks, table.values, table.observed, every, every if barred is None else barred
-        )[0]
+        winners = np.empty(len(rows), np.int64) if barred is None else barred.copy()
+        search = _kernels.winner_search(self._space.manhattan, barred is not None)
+        search(self._blocks, table.values, table.observed, np.arange(len(rows)), winners)
+        return winners
 
     def _each_chunk(self, X: Floats, work: Callable[[slice], T]) -> list[T]:
         return map_chunks(work, row_chunks(len(X), X.shape[1], self._grid.n_units), self._n_threads)

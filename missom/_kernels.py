@@ -9,6 +9,8 @@ values : float32 (n, p), observed : bool (n, p)
     The centred table. A missing cell holds its current imputation, never NaN.
 weights : float32, starts : int (K,)
     The neighborhood: ``V(k, l) = weights[starts[k] + l]``. See `Neighborhood`.
+
+No kernel returns a tuple that holds an array: numba turns a Ctrl-C there into a SystemError.
 """
 
 from collections.abc import Callable
@@ -113,19 +115,18 @@ def kohonen_steps(manhattan: bool, observed_only: bool) -> Callable[..., tuple[f
 
 
 @cache
-def winner_search(manhattan: bool, barring: bool) -> Callable[..., tuple[Ints, float]]:
+def winner_search(manhattan: bool, barring: bool) -> Callable[..., float]:
     """Return the search for winners, compiled with these two choices made."""
 
     @kernel(variant=(manhattan, barring))
     def search(
-        codes: Floats32, values: Floats32, observed: Bools, rows: Ints, barred: Ints
-    ) -> tuple[Ints, float]:
-        """Return h_miss for each of `rows`, and the sum of the distances to these winners.
+        codes: Floats32, values: Floats32, observed: Bools, rows: Ints, winners: Ints
+    ) -> float:
+        """Write h_miss of each of `rows` into `winners`, and return the sum of their distances.
 
-        If `barring`, `barred` names for each row one unit that may not win.
+        If `barring`, the unit that `winners` holds on entry may not win.
         """
         n_blocks, p, _ = codes.shape
-        winners = np.empty(rows.size, np.int64)
         offsets, cells = np.empty(p, np.int64), np.empty(p, np.float32)
         total = 0.0
         for i in range(rows.size):
@@ -144,12 +145,12 @@ def winner_search(manhattan: bool, barring: bool) -> Callable[..., tuple[Ints, f
                     far = _add_gap(far, x - load(codes, second + offset), manhattan)
                 for distances in (near, far):
                     if barring:
-                        distances = where_less(0, abs(units - barred[i]), distances, np.inf)
+                        distances = where_less(0, abs(units - winners[i]), distances, np.inf)
                     best, best_units = _keep_nearer(best, best_units, distances, units)
                     units = units + (WIDTH if second > first else 0)
             winners[i], distance = _nearest(best, best_units)
             total += distance
-        return winners, total
+        return total
 
     return search
 
@@ -213,19 +214,17 @@ def drawn_among(candidates: Ints, rows: Ints, n_rows: int) -> Ints:
 
 
 @kernel
-def unit_totals(
-    values: Floats32, observed: Bools, winners: Ints, n_units: int
-) -> tuple[Floats, Floats]:
-    """Return each unit's sum and count of observed cells, per column."""
+def add_unit_totals(
+    values: Floats32, observed: Bools, winners: Ints, sums: Floats, counts: Floats
+) -> None:
+    """Add up each unit's observed cells and count them, per column."""
     n, p = values.shape
-    sums, counts = np.zeros((n_units, p)), np.zeros((n_units, p))
     for row in range(n):
         unit_sums, unit_counts = sums[winners[row]], counts[winners[row]]
         for j in range(p):
             seen = np.float64(observed[row, j])
             unit_sums[j] += seen * values[row, j]
             unit_counts[j] += seen
-    return sums, counts
 
 
 @kernel

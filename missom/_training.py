@@ -72,9 +72,8 @@ class TrainingMap:
 
     def minimise_loss(self, winners: Ints, radius: float) -> None:
         """With the winners fixed, minimise the loss in the imputed values and then in the codes."""
-        sums, counts = _kernels.unit_totals(
-            self.table.values, self.table.observed, winners, self._n_units
-        )
+        sums, counts = np.zeros((2, self._n_units, self.table.values.shape[1]))
+        _kernels.add_unit_totals(self.table.values, self.table.observed, winners, sums, counts)
         hits = np.bincount(winners, minlength=self._n_units)[:, None].astype(np.float64)
         codes, smooth = self.codes, self._neighborhood.smooth
         # All rows of a unit share their imputed values (eq. 4), so no row need be visited.
@@ -85,4 +84,5 @@ class TrainingMap:
 
     def _search(self, rows: Ints) -> tuple[Ints, float]:
         search = _kernels.winner_search(self._manhattan, False)
-        return search(self._blocks, self.table.values, self.table.observed, rows, rows)
+        winners = np.empty_like(rows)
+        return winners, search(self._blocks, self.table.values, self.table.observed, rows, winners)

@@ -1,4 +1,5 @@
 import pickle
+import signal
 import subprocess
 import sys
 
@@ -182,6 +183,20 @@ def test_early_stopping_waits_for_the_last_radius():
     assert quick(epochs=200, radius=(1, 1), tol=0.01).fit(X).n_iter_ < 100
     som = quick(grid=(9, 7), epochs=200, tol=0.5).fit(X)
     assert 0.78 * 200 < som.n_iter_ == len(som.training_curve_) < 200
+
+
+@pytest.mark.parametrize("algorithm", ["accelerated", "batch"])
+def test_ctrl_c_arrives_as_a_keyboard_interrupt_wherever_it_strikes(algorithm):
+    X, endless = table(n=2000, p=8), quick(grid=(40, 40), epochs=10**5, algorithm=algorithm)
+    quick(algorithm=algorithm).fit(X)
+    previous = signal.signal(signal.SIGALRM, signal.default_int_handler)
+    try:
+        for delay in np.linspace(0.02, 0.06, 40):
+            with pytest.raises(KeyboardInterrupt):
+                signal.setitimer(signal.ITIMER_REAL, delay)
+                endless.fit(X)
+    finally:
+        signal.signal(signal.SIGALRM, previous)
 
 
 def test_the_progress_bar_is_optional(capsys):
