@@ -56,3 +56,15 @@ def test_mean_errors_match_r(name, dataset):
 def test_knn_matches_vim_cell_for_cell():
     case = np.load(DATA / "vim_knn.npz")
     np.testing.assert_allclose(KNN().fit_transform(case["x"]), case["imputed"], rtol=0, atol=1e-12)
+
+
+@pytest.mark.parametrize(("dataset", "most"), [("mixture", 0.360), ("wine", 0.810)])
+def test_posterior_imputation_beats_rs_missforest(dataset, most):
+    theirs = PEERS[(PEERS["method"] == "missforest") & PEERS["case"].str.startswith(dataset)]
+    errors = []
+    for seed, case in enumerate(theirs["case"]):
+        truth, mask = CASES[case.rsplit("_", 2)[0]], CASES[case]
+        som = MissSOM(GRIDS[dataset], imputation="posterior", random_state=seed)
+        filled = som.fit_transform(np.where(mask, np.nan, truth))
+        errors.append(imputation_error(truth, filled, mask))
+    assert np.mean(errors) <= most < theirs["imputation_error"].mean()

@@ -1,0 +1,58 @@
+"""The published results are what today's code computes."""
+
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from simulations import load_run
+from simulations._block import compute_fits
+from simulations._config import load_config
+from simulations._plan import Block
+from simulations._planning import make_plan
+
+ROOT = Path(__file__).parents[1]
+CONFIGS = {"paper": "config", "variance5": "variance5", "extended": "extended"}
+
+
+@pytest.mark.parametrize("name", CONFIGS)
+def test_a_published_run_is_its_config_run_to_the_end(name, tmp_path):
+    folder = ROOT / "results" / "published" / name
+    run = load_run(folder)
+    plan = make_plan(load_config([ROOT / "config" / f"{CONFIGS[name]}.yaml"]), tmp_path)
+    assert load_config([folder / "config.yaml"]) == plan.config
+    assert len(run.scores) == sum(len(plan.cells(block)) for block in plan.blocks)
+    assert run.provenance["commit"] and not run.provenance["dirty"]
+
+
+# Another processor's rounding can send a fit down another path, so the cells' means may differ
+# by what another seed would do. Where no winner or split can flip, they may not.
+@pytest.mark.parametrize(
+    ("name", "dataset", "method", "allowed"),
+    [
+        ("paper", "wine", "missSOM", 0.02),
+        ("paper", "wine", "Cottrell", 0.02),
+        ("paper", "wine", "complete-data SOM", 0.02),
+        ("paper", "wine", "deletion", 0.05),
+        ("paper", "wine", "mean", 1e-6),
+        ("paper", "wine", "knn", 1e-6),
+        ("paper", "wine", "Amelia", 1e-3),
+        ("paper", "wine", "missForest", 0.02),
+        ("paper", "mixture", "missSOM", 0.03),
+        ("variance5", "mixture", "missSOM", 0.03),
+        ("extended", "wine", "posterior missSOM", 0.02),
+        ("extended", "iris", "Gaussian mixture", 0.03),
+    ],
+)
+def test_published_cells_can_be_recomputed(name, dataset, method, allowed):
+    folder = ROOT / "results" / "published" / name
+    run, config = load_run(folder), load_config([folder / "config.yaml"])
+    theirs = run.scores.query(
+        "dataset == @dataset and method == @method and replicate < 2 and rate < 0.4"
+    )
+    cells = list(theirs[["replicate", "mechanism", "rate"]].itertuples(index=False, name=None))
+    ours = pd.DataFrame(compute_fits(config, Block(dataset, method, 0, 2), cells, {}))
+    for column in ("data_hash", "status"):
+        assert ours[column].tolist() == theirs[column].tolist()
+    for column, share in (("imputation_error", allowed), ("quantization_error", 0.03)):
+        assert ours[column].mean() == pytest.approx(theirs[column].mean(), rel=share)
