@@ -13,7 +13,7 @@ from competitors.r._session import BRIDGE, ONE_THREAD
 
 _DEBIAN_PACKAGES = {"Amelia", "VIM", "kohonen", "mice"}
 _INSTALL_R = "R (Debian: apt install r-base-core)"
-_INSTALL_RPY2 = 'the r extra (pip install ".[r]")'
+_INSTALL_RPY2 = 'the r extra (pip install ".[r]" in the missom checkout)'
 _TIMEOUT_SECONDS = 120
 
 

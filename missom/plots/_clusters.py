@@ -65,7 +65,8 @@ def cluster_boundaries(som: MissSOM, clusters: Any, *, ax: Axes | None = None) -
 
 def _draw_clusters(ax: Axes, grid: Grid, of_unit: Ints, names: list[str]) -> None:
     cells = draw_cells(ax, grid, "Clusters")
-    cells.set_facecolor([to_rgba(PALETTE[cluster % len(PALETTE)], 0.6) for cluster in of_unit])
+    # From the far end of the palette, so that a cluster is not taken for the label of its colour.
+    cells.set_facecolor([to_rgba(PALETTE[-1 - cluster % len(PALETTE)], 0.6) for cluster in of_unit])
     cells.set_edgecolor("white")
     size = fitting_font_size(ax, 1) or "x-small"
     # A cluster's mean position may lie outside it, so its innermost unit carries the name.

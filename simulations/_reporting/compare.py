@@ -112,9 +112,12 @@ def compare_runs(
         *_fit_lines("Only in A", _unpaired(a, b)),
         *_fit_lines("Only in B", _unpaired(b, a)),
         "",
-        f"{'Regression' if regressed else 'No regression'}. Errors worse: {n_worse}; fits newly "
-        f"without a result: {len(broken)}; times slower: {n_slower}.",
+        f"{'Regression' if regressed else 'No regression shown'}. Errors worse: {n_worse}; "
+        f"fits newly without a result: {len(broken)}; times slower: {n_slower}.",
     ]
+    unclear = changes[(changes["outcome"] == "unclear") & (changes["score"] != "seconds")]
+    if len(unclear):
+        lines.append(f"Errors unclear: {len(unclear)}. More replicates would settle them.")
     return Comparison("\n".join(map(one_line, lines)), regressed, n_slower > 0, changes)
 
 

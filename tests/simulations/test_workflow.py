@@ -93,7 +93,7 @@ def test_a_killed_run_resumes_to_the_same_scores(bench):
         os.killpg(process.pid, signal.SIGKILL)
         process.communicate()
     assert not (bench.folder / "killed" / "scores.csv").exists()
-    assert not list(bench.folder.glob("killed/work/fits/wine/slow/*/*.json"))
+    assert not list((bench.folder / "killed").rglob("slow/*/*.json"))
     (bench.folder / "stall").unlink()
     bench.command(*run)
     bench.assert_same(load_run(bench.folder / "killed").scores, expected)
