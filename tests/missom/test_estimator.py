@@ -1,5 +1,4 @@
 import pickle
-import signal
 import subprocess
 import sys
 
@@ -185,18 +184,28 @@ def test_early_stopping_waits_for_the_last_radius():
     assert 0.78 * 200 < som.n_iter_ == len(som.training_curve_) < 200
 
 
-@pytest.mark.parametrize("algorithm", ["accelerated", "batch"])
-def test_ctrl_c_arrives_as_a_keyboard_interrupt_wherever_it_strikes(algorithm):
-    X, endless = table(n=2000, p=8), quick(grid=(40, 40), epochs=10**5, algorithm=algorithm)
-    quick(algorithm=algorithm).fit(X)
-    previous = signal.signal(signal.SIGALRM, signal.default_int_handler)
-    try:
-        for delay in np.linspace(0.02, 0.06, 40):
-            with pytest.raises(KeyboardInterrupt):
-                signal.setitimer(signal.ITIMER_REAL, delay)
-                endless.fit(X)
-    finally:
-        signal.signal(signal.SIGALRM, previous)
+INTERRUPTED = """
+import gc, signal
+import numpy as np
+from missom import MissSOM
+
+X = np.random.default_rng(0).random((2000, 8))
+X[X < 0.2] = np.nan
+signal.signal(signal.SIGALRM, signal.default_int_handler)
+for algorithm in ("accelerated", "batch"):
+    MissSOM((40, 40), epochs=2, algorithm=algorithm).fit(X)
+    gc.disable()  # Python drops an interrupt that strikes inside a finaliser.
+    for delay in np.linspace(0.02, 0.06, 40):
+        try:
+            signal.setitimer(signal.ITIMER_REAL, delay)
+            MissSOM((40, 40), epochs=10_000, algorithm=algorithm).fit(X)
+        except KeyboardInterrupt:
+            print("stopped")
+"""
+
+
+def test_ctrl_c_arrives_as_a_keyboard_interrupt_wherever_it_strikes():
+    assert subprocess.check_output([sys.executable, "-c", INTERRUPTED]).split() == [b"stopped"] * 80
 
 
 def test_the_progress_bar_is_optional(capsys):
