@@ -9,8 +9,8 @@ from benchmarks.timing import Maker
 from competitors import r
 from competitors.mean import Mean
 from missom import Grid
-from missom._grid import distance_quantile
-from missom._types import Floats
+from missom._shared.types import Floats
+from missom._som.grid import distance_quantile
 
 
 def from_r(name: str, **params: Any) -> Maker | None:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from missom import Grid, metrics
-from missom._types import Floats
+from missom._shared.types import Floats
 from simulations.masks import column_mask
 
 Maker = Callable[[int], Any]

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from missom._jit import kernel
-from missom._types import Floats
+from missom._shared.jit import kernel
+from missom._shared.types import Floats
 
 u: Any = np.uint64
 

@@ -3,7 +3,7 @@
 from typing import Any
 
 from competitors.cottrell import Cottrell
-from missom._types import Floats
+from missom._shared.types import Floats
 
 __all__ = ["CompleteData"]
 

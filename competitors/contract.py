@@ -15,7 +15,7 @@ A competitor is a class with ``fit_transform(X)``. It need not import anything f
 
 from typing import Protocol
 
-from missom._types import Floats
+from missom._shared.types import Floats
 
 __all__ = ["Competitor", "NotApplicable"]
 

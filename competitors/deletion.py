@@ -7,7 +7,7 @@ import numpy as np
 from competitors.contract import NotApplicable
 from competitors.cottrell import Cottrell
 from missom._parameters import resolve_grid
-from missom._types import Floats
+from missom._shared.types import Floats
 
 __all__ = ["Deletion"]
 

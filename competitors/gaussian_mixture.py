@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from competitors._checks import check_count
-from missom._jit import kernel
-from missom._space import column_moments
-from missom._types import Bools, Floats, Ints
+from missom._shared.jit import kernel
+from missom._shared.types import Bools, Floats, Ints
+from missom._som.space import column_moments
 
 __all__ = ["GaussianMixtureImputer"]
 

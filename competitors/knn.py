@@ -3,8 +3,8 @@
 import numpy as np
 
 from competitors._checks import check_count
-from missom._jit import kernel
-from missom._types import Floats
+from missom._shared.jit import kernel
+from missom._shared.types import Floats
 
 __all__ = ["KNN"]
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from missom._types import Floats
+from missom._shared.types import Floats
 
 __all__ = ["Mean"]
 

@@ -7,7 +7,7 @@ import numpy as np
 from competitors._checks import check_count
 from competitors._forest import forest_predictions
 from competitors.mean import Mean
-from missom._types import Floats
+from missom._shared.types import Floats
 
 __all__ = ["MissForest"]
 

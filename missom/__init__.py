@@ -7,18 +7,18 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from missom._codebook import Loss
     from missom._estimator import MissSOM
-    from missom._grid import Grid
     from missom._holdout import estimate_imputation_error
+    from missom._som.codebook import Loss
+    from missom._som.grid import Grid
 
 __version__ = "0.1.0"
 __all__ = ["Grid", "Loss", "MissSOM", "estimate_imputation_error"]
 
 # Loaded on first use: scikit-learn and numba take over a second, which `--help` need not wait for.
 _MODULE_OF = {
-    "Grid": "_grid",
-    "Loss": "_codebook",
+    "Grid": "_som.grid",
+    "Loss": "_som.codebook",
     "MissSOM": "_estimator",
     "estimate_imputation_error": "_holdout",
 }

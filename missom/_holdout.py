@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
-from missom._inputs import as_matrix
-from missom._types import Bools, Floats
+from missom._columns.inputs import as_matrix
+from missom._shared.types import Bools, Floats
 
 Fill = Callable[[Floats], Mapping[str, Floats]]
 

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from missom._grid import Grid, default_grid
-from missom._types import Bools, Floats, Ints
+from missom._shared.types import Bools, Floats, Ints
+from missom._som.grid import Grid, default_grid
 
 _CHOICES = {
     "topology": ("hexagonal", "rectangular"),

@@ -14,11 +14,11 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
-from missom._files import atomic_path
-from missom._fitting import Trained
-from missom._grid import Grid
 from missom._parameters import check_settings
-from missom._space import Space
+from missom._shared.files import atomic_path
+from missom._som.fitting import Trained
+from missom._som.grid import Grid
+from missom._som.space import Space
 
 if TYPE_CHECKING:
     from missom._estimator import MissSOM

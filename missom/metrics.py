@@ -3,11 +3,11 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from missom._codebook import Codebook
-from missom._grid import Grid
-from missom._inputs import as_matrix
-from missom._space import Space
-from missom._types import Floats
+from missom._columns.inputs import as_matrix
+from missom._shared.types import Floats
+from missom._som.codebook import Codebook
+from missom._som.grid import Grid
+from missom._som.space import Space
 
 __all__ = ["imputation_error", "quantization_error", "topographic_error"]
 

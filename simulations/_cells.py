@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from missom._types import Bools, Floats
+from missom._shared.types import Bools, Floats
 from simulations._config import Config
 from simulations._data import Replicate
 from simulations._worker import Worker

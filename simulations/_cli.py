@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from missom import __version__
-from missom._files import write_text
+from missom._shared.files import write_text
 from simulations._locations import WORK, WORKFLOW, digest, slug
 
 

@@ -4,7 +4,7 @@ import json
 
 import pandas as pd
 
-from missom._files import write_text
+from missom._shared.files import write_text
 from simulations._config import portable
 from simulations._locations import WORK
 from simulations._plan import Plan

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 import sklearn.datasets
 
-from missom._grid import default_grid
-from missom._inputs import as_matrix
-from missom._space import column_moments
-from missom._tables import read_table
-from missom._types import Floats, Ints
+from missom._columns.inputs import as_matrix
+from missom._io import read_table
+from missom._shared.types import Floats, Ints
+from missom._som.grid import default_grid
+from missom._som.space import column_moments
 from simulations import datasets
 from simulations._config import READER_KEYS, Config
 from simulations._loading import beside, load_object

@@ -3,8 +3,8 @@
 import sys
 from pathlib import Path
 
-from missom._files import write_text
-from missom._startup import spared_from_collection
+from missom._shared.files import write_text
+from missom._shared.startup import spared_from_collection
 from simulations._plan import Plan
 
 

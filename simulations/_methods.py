@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from missom._estimator import MissSOM
-from missom._grid import Grid
-from missom._types import Floats
+from missom._shared.types import Floats
+from missom._som.grid import Grid
 from simulations._loading import file_of, keywords_of, load_object
 from simulations._schema import unknown
 

@@ -7,7 +7,7 @@ from dataclasses import asdict, dataclass
 from functools import cached_property
 from pathlib import Path
 
-from missom._files import write_text
+from missom._shared.files import write_text
 from simulations._config import Config
 from simulations._locations import WORK
 from simulations._sources import stamp

@@ -137,7 +137,7 @@ def _dataset_sources(config: Config, entry: Config, r_versions: dict[str, str]) 
     if generator := entry.get("generator"):
         sources.add_reference(generator if ":" in generator else "simulations.datasets:")
     elif "file" in entry:
-        sources.add_reference("missom._tables:").add_paths([entry["file"]])
+        sources.add_reference("missom._io:").add_paths([entry["file"]])
     if config["missingness"]["scheme"] == "r:mice":
         _add_r(sources, ("mice",), r_versions)
     return sources.add_paths(entry.get("depends", []))

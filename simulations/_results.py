@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 import yaml
 
-from missom._files import write_text
+from missom._shared.files import write_text
 
 FORMAT = 1
 STATUSES = ("ok", "not_applicable", "failed", "timeout")

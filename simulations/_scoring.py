@@ -3,10 +3,10 @@
 import numpy as np
 from sklearn.metrics import adjusted_rand_score
 
-from missom._codebook import Codebook
-from missom._space import Space
-from missom._types import Ints
-from missom._units import ward_clusters
+from missom._shared.types import Ints
+from missom._som.codebook import Codebook
+from missom._som.space import Space
+from missom._som.units import ward_clusters
 from missom.metrics import imputation_error
 from simulations._cells import Cell
 from simulations._methods import Fit

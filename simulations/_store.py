@@ -8,7 +8,7 @@ import json
 from pathlib import Path
 from typing import Any
 
-from missom._files import write_text
+from missom._shared.files import write_text
 
 Row = dict[str, Any]
 

@@ -3,7 +3,7 @@
 import numpy as np
 from sklearn.datasets import load_wine
 
-from missom._types import Floats, Ints
+from missom._shared.types import Floats, Ints
 
 __all__ = ["gaussian_mixture", "wine_noise"]
 

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 from scipy.special import expit
 
-from missom._types import Bools, Floats
+from missom._shared.types import Bools, Floats
 
 __all__ = ["column_mask", "column_probabilities", "pattern_mask"]
 

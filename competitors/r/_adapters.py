@@ -6,7 +6,7 @@ import numpy as np
 
 from competitors.contract import NotApplicable
 from competitors.r import _session
-from missom._types import Floats
+from missom._shared.types import Floats
 
 
 class _Adapter:

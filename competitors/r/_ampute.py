@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from competitors.r import _session
-from missom._types import Bools, Floats
+from missom._shared.types import Bools, Floats
 
 _MECHANISMS = ("MCAR", "MAR", "MNAR")
 _SHAPES = ("RIGHT", "LEFT", "MID", "TAIL")

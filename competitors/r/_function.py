@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any, ClassVar
 
 from competitors.r import _session
-from missom._types import Floats
+from missom._shared.types import Floats
 
 
 class _FunctionImputer:

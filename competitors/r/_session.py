@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from missom._types import Floats
+from missom._shared.types import Floats
 
 BRIDGE = Path(__file__).with_name("_bridge.R")
 # Libraries read these as they load, which may be in the middle of a user's function.

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from contextlib import nullcontext
 
 from missom._cli.arguments import FLAGS, parse_arguments
-from missom._startup import spared_from_collection
+from missom._shared.startup import spared_from_collection
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -42,7 +42,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _describe(error: Exception) -> str:
-    from missom._tables import TableError
+    from missom._io import TableError
 
     if isinstance(error, TableError):
         return error.spelled(FLAGS)

@@ -11,7 +11,7 @@ from missom._cli.data import Data, load_data
 from missom._cli.fitting import Fit, apply_model, check_limits, fit_map
 from missom._cli.outputs import Stage, check_outputs, staged_outputs
 from missom._cli.summary import facts, summarize
-from missom._tables.writing import (
+from missom._io.writing import (
     format_for,
     own_suffix,
     plain_cells,

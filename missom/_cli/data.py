@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from missom import MissSOM
-from missom._tables import Table, TableError, read_table
-from missom._tables.cells import name_of
-from missom._tables.errors import counted, listed, quoted
+from missom._io import Table, TableError, read_table
+from missom._io.cells import name_of
+from missom._io.errors import counted, listed, quoted
 
 
 @dataclass

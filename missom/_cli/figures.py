@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from missom import plots
 from missom._cli.data import Data
 from missom._cli.fitting import Fit
-from missom._types import Ints
+from missom._shared.types import Ints
 
 _CAPTIONS = {
     "labels": "The labels of the rows in each unit. They took no part in training.",

@@ -14,7 +14,7 @@ from missom import Grid, MissSOM
 from missom._cli.data import Data
 from missom._holdout import Fill, can_hide, holdout_errors
 from missom._posterior import MAX_COLUMNS as MAX_POSTERIOR_COLUMNS
-from missom._types import Floats
+from missom._shared.types import Floats
 
 MAX_CODE_CELLS = 10_000_000
 MAX_DRAWN_UNITS = 10_000

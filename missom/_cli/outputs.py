@@ -6,7 +6,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Protocol
 
-from missom._files import atomic_path
+from missom._shared.files import atomic_path
 
 
 class Stage(Protocol):

@@ -12,7 +12,7 @@ from missom._cli.figures import Picture
 from missom._cli.fitting import Fit
 from missom._cli.placement import Placement
 from missom._cli.summary import ERROR_HEADINGS, digits, error_rows
-from missom._tables.cells import text_of
+from missom._io.cells import text_of
 
 _FARTHEST_ROWS = 10
 _MOST_NAME_COLUMNS = 3

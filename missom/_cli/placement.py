@@ -9,7 +9,7 @@ from sklearn.metrics import silhouette_score
 from missom import MissSOM
 from missom._cli.data import Data
 from missom._cli.fitting import Fit
-from missom._types import Ints
+from missom._shared.types import Ints
 
 _MOST_CLUSTERS = 8
 _SILHOUETTE_UNITS = 2000

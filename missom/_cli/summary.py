@@ -8,7 +8,7 @@ import numpy as np
 
 from missom._cli.data import Data
 from missom._cli.fitting import Fit
-from missom._tables.errors import counted
+from missom._io.errors import counted
 
 ERROR_HEADINGS = ("column", "gaps", "error", "mean's error", "ratio")
 _MOST_NAMES = 40

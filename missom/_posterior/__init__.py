@@ -1,6 +1,6 @@
 """Imputation by Gaussian mixtures grown from a trained map. See docs/posterior.md."""
 
-from missom._posterior._fit import MAX_COLUMNS, fit_posterior
-from missom._posterior._model import Posterior
+from missom._posterior.fit import MAX_COLUMNS, fit_posterior
+from missom._posterior.model import Posterior
 
 __all__ = ["MAX_COLUMNS", "Posterior", "fit_posterior"]

@@ -7,8 +7,8 @@ from matplotlib.colorbar import Colorbar
 from matplotlib.ticker import MaxNLocator
 from scipy.spatial import KDTree
 
-from missom._grid import Grid
-from missom._types import Bools, Floats, Ints
+from missom._shared.types import Bools, Floats, Ints
+from missom._som.grid import Grid
 
 _CELLS_ID = "units"
 _MARGIN = 0.1

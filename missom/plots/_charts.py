@@ -10,7 +10,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 from sklearn.utils.validation import check_is_fitted
 
 from missom import MissSOM
-from missom._types import Bools, Floats
+from missom._shared.types import Bools, Floats
 from missom.plots._common import PALETTE, axes_or_new, missing_cells, percent_tick, plain_text
 
 # About the pixels of a small axes: with more bands, resampling would drop some gaps.

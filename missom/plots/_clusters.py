@@ -13,8 +13,8 @@ from scipy.spatial import KDTree
 from sklearn.utils.validation import check_is_fitted
 
 from missom import MissSOM
-from missom._grid import Grid
-from missom._types import Ints
+from missom._shared.types import Ints
+from missom._som.grid import Grid
 from missom.plots._cells import cell_sides, draw_cells, fitting_font_size, has_cells
 from missom.plots._common import PALETTE, axes_or_new, plain_text
 

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from sklearn.utils.validation import check_is_fitted
 
 from missom import MissSOM
-from missom._types import Floats
+from missom._shared.types import Floats
 from missom.plots._cells import draw_cells, draw_values
 from missom.plots._common import PALETTE, axes_or_new, plain_text
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from missom._types import Bools
+from missom._shared.types import Bools
 
 # Petroff's ten colours stay apart under the common forms of colour blindness.
 PALETTE = mpl.color_sequences["petroff10"]

@@ -11,8 +11,8 @@ from matplotlib.collections import PolyCollection
 from matplotlib.patches import Patch
 
 from missom import MissSOM
-from missom._grid import Grid
-from missom._types import Floats, Ints
+from missom._shared.types import Floats, Ints
+from missom._som.grid import Grid
 from missom.plots._cells import draw_cells
 from missom.plots._common import PALETTE, axes_or_new, plain_text
 

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from missom import MissSOM
-from missom._types import Floats
+from missom._shared.types import Floats
 from missom.plots._cells import draw_values, fitting_font_size
 from missom.plots._common import axes_or_new, missing_cells, percent_tick
 

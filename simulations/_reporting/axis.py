@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
-from missom._types import Floats
+from missom._shared.types import Floats
 
 _BAND = 0.3  # height of the logarithmic band; the linear part has height 1
 _FLOOR = -0.1  # the strip under the data holds the marks for absent results

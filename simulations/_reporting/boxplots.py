@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from missom._types import Floats
+from missom._shared.types import Floats
 from simulations._reporting import style
 from simulations._reporting.axis import NOTE_HEIGHT, ErrorAxis
 from simulations._reporting.study import LABELS, Scenario, Study

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from missom._types import Floats
+from missom._shared.types import Floats
 from simulations._reporting import inference
 from simulations._reporting.study import ERRORS, LABELS
 from simulations._reporting.table import one_line, percent

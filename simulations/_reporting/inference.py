@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special, stats
 
-from missom._types import Floats
+from missom._shared.types import Floats
 
 ALPHA = 0.05
 _LARGEST_EXACT_WILCOXON = 200

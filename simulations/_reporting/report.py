@@ -8,7 +8,7 @@ from pathlib import Path
 import jinja2
 import yaml
 
-from missom._files import write_text
+from missom._shared.files import write_text
 from simulations._reporting import gallery, reproduction, verdicts
 from simulations._reporting.claims import Claim, judge_claims
 from simulations._reporting.study import ERRORS, LABELS, Study

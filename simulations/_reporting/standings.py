@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from missom._types import Floats
+from missom._shared.types import Floats
 from simulations._reporting import inference
 from simulations._reporting.study import ERRORS, Scenario, Study
 from simulations._reporting.table import ABSENT, Table, interval, number, scenario_cells

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from missom._types import Bools, Floats
+from missom._shared.types import Bools, Floats
 from simulations._results import SCENARIO, Run
 
 ERRORS = ("imputation_error", "quantization_error", "topographic_error")

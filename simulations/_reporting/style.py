@@ -16,7 +16,7 @@ from matplotlib.figure import Figure
 from matplotlib.font_manager import findfont, get_font
 from PIL import Image
 
-from missom._files import atomic_path
+from missom._shared.files import atomic_path
 from simulations._reporting.study import Study
 from simulations._reporting.table import one_line
 

@@ -3,7 +3,7 @@
 import os
 from pathlib import Path
 
-from missom._files import write_text
+from missom._shared.files import write_text
 from simulations._reporting import reproduction, standings, summaries
 from simulations._reporting.claims import judge_claims
 from simulations._reporting.study import Study

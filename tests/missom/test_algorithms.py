@@ -5,9 +5,10 @@ import itertools
 import numpy as np
 import pytest
 
-from missom import Grid, MissSOM, _chunks, metrics
-from missom._grid import default_grid, distance_quantile
-from missom._schedule import default_radii
+from missom import Grid, MissSOM, metrics
+from missom._shared import chunks
+from missom._som.grid import default_grid, distance_quantile
+from missom._som.schedule import default_radii
 
 GRIDS = [
     Grid(xdim, ydim, topology, toroidal)
@@ -151,7 +152,7 @@ def test_chunks_and_threads_change_nothing(algorithm, monkeypatch):
     X, codes, order = problem(GRIDS[0])
     whole = estimator(GRIDS[0], codes, order, algorithm=algorithm).fit(X)
     expected = whole.transform(X)
-    monkeypatch.setattr(_chunks, "_MAX_CELLS", 6 * 7)
+    monkeypatch.setattr(chunks, "_MAX_CELLS", 6 * 7)
     fits = [
         estimator(GRIDS[0], codes, order, algorithm=algorithm, n_jobs=n).fit(X) for n in (1, 2, 5)
     ]

@@ -9,9 +9,10 @@ from pathlib import Path
 import missom
 
 SMOOTH = """
-from missom import Grid, _kernels
+from missom import Grid
+from missom._som import kernels
 total = Grid(2, 1).smooth([[1.0], [1.0]], 1e9).sum()
-print(total, len(_kernels.neighborhood_sums.stats.cache_hits))
+print(total, len(kernels.neighborhood_sums.stats.cache_hits))
 """
 
 
@@ -20,7 +21,9 @@ def test_the_cache_survives_a_read_only_package_and_a_crowd_but_not_an_edit(tmp_
     shutil.copytree(
         Path(missom.__file__).parent, package, ignore=shutil.ignore_patterns("__pycache__")
     )
-    (package / "__pycache__").touch()  # Unlike permissions, a file in the way stops root too.
+    # Unlike permissions, a file in the way stops root too.
+    for folder in (package / "_som", package / "_posterior"):
+        (folder / "__pycache__").touch()
     environment = os.environ | {"HOME": str(tmp_path), "XDG_CACHE_HOME": str(tmp_path / "cache")}
     environment.pop("NUMBA_CACHE_DIR", None)
 
@@ -32,6 +35,6 @@ def test_the_cache_survives_a_read_only_package_and_a_crowd_but_not_an_edit(tmp_
 
     assert [total for total, _ in outputs(3)] == ["4.0"] * 3
     assert outputs(1) == [["4.0", "1"]]
-    simd = package / "_simd.py"
+    simd = package / "_shared" / "simd.py"
     simd.write_text(simd.read_text() + "# An edit to code that the kernels inline.\n")
     assert outputs(1)[0][1] == "0"

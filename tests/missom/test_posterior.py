@@ -6,8 +6,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.special import expit
 from sklearn.datasets import load_wine
 
-from missom import Grid, MissSOM, _chunks
+from missom import Grid, MissSOM
 from missom._posterior import Posterior, _fit, fit_posterior
+from missom._shared import chunks
 
 
 def fit(X, grid=(5, 4), seed=0):
@@ -131,7 +132,7 @@ def test_observed_cells_are_untouched(fitted):
 def test_a_row_does_not_depend_on_its_company(fitted, monkeypatch):
     X, posterior = fitted
     together = posterior.mean(X), posterior.std(X)
-    monkeypatch.setattr(_chunks, "_MAX_CELLS", 1)
+    monkeypatch.setattr(chunks, "_MAX_CELLS", 1)
     assert_array_equal((posterior.mean(X), posterior.std(X)), together)
 
 

@@ -6,10 +6,10 @@ from numpy.testing import assert_allclose
 from scipy.special import softmax
 from scipy.stats import multivariate_normal
 
-from missom._posterior import _mixture
-from missom._posterior._columns import Columns
-from missom._posterior._fit import _stacked
-from missom._posterior._mixture import Mixture, Rows
+from missom._posterior import mixture as mixture_module
+from missom._posterior.columns import Columns
+from missom._posterior.fit import _stacked
+from missom._posterior.mixture import Mixture, Rows
 
 K, Q = 7, 5
 
@@ -66,7 +66,7 @@ def test_moments(mixture, table):
 
 @pytest.mark.parametrize("work_per_call", [1, 1e9])
 def test_e_step_whole_and_in_pieces(mixture, table, work_per_call, monkeypatch):
-    monkeypatch.setattr(_mixture, "_WORK_PER_CALL", work_per_call)
+    monkeypatch.setattr(mixture_module, "_WORK_PER_CALL", work_per_call)
     mass, sums, products = np.zeros(K), np.zeros((K, Q)), np.zeros((K, Q, Q))
     for row in table:
         for k, (share, filled, unseen) in enumerate(zip(*textbook(mixture, row), strict=True)):

@@ -12,8 +12,8 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
 
-from missom._tables import TableError, read_table
-from missom._tables import sheet as limits
+from missom._io import TableError, read_table
+from missom._io import sheet as limits
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "wine.csv"
 WINE = pd.read_csv(EXAMPLE, engine="pyarrow")

@@ -11,8 +11,8 @@ import pandas as pd
 import pytest
 from openpyxl.styles import Font
 
-from missom._tables import TableError, read_table
-from missom._tables.writing import format_for, write_filled
+from missom._io import TableError, read_table
+from missom._io.writing import format_for, write_filled
 
 FILL = 7.25
 

@@ -110,9 +110,9 @@ for name in sys.argv[2:]:
 """
     expected = {
         "competitors/_forest.py": "missforest",
-        "missom/_simd.py": "missom+knn+missforest+posterior",
+        "missom/_shared/simd.py": "missom+knn+missforest+posterior",
         "simulations/masks.py": "missom+knn+missforest+posterior",
-        "missom/_posterior/_em.py": "posterior",
+        "missom/_posterior/em.py": "posterior",
         "missom/_holdout.py": "",
         "missom/plots/__init__.py": "",
         "simulations/_reporting/figures.py": "report",

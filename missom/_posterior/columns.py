@@ -1,0 +1,87 @@
+"""The coordinates in which the mixtures see a table."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.polynomial.hermite_e import hermegauss
+from scipy.special import ndtri
+
+from missom._shared.types import Bools, Floats
+
+N_KNOTS = 33
+_NORMAL_SCORE_SHARE = 0.5
+_FARTHEST = 1e6  # In standard deviations. Keeps the squares of wild new values finite.
+_NODES, _NODE_WEIGHTS = hermegauss(7)
+_NODE_WEIGHTS /= _NODE_WEIGHTS.sum()
+
+
+@dataclass(frozen=True, eq=False)
+class Columns:
+    """Z-scores of the columns that vary, and a monotone warp that shortens their long tails."""
+
+    center: Floats  # (p,)
+    scale: Floats  # (p,), 0 for a constant or empty column, which no mixture sees.
+    knots: Floats  # (p, N_KNOTS) values in the user's units, from the least to the greatest.
+    images: Floats  # (p, N_KNOTS) where the warp takes them.
+
+    @classmethod
+    def of(cls, X: Floats) -> "Columns":
+        described = [_describe(column[~np.isnan(column)]) for column in X.T]
+        return cls(*map(np.array, zip(*described, strict=True)))
+
+    @property
+    def varying(self) -> Bools:
+        return self.scale > 0
+
+    def standardize(self, X: Floats) -> Floats:
+        """Return the z-scores of the varying columns."""
+        kept = self.varying
+        with np.errstate(over="ignore"):
+            scores = (X[:, kept] - self.center[kept]) / self.scale[kept]
+        return scores.clip(-_FARTHEST, _FARTHEST)
+
+    def warp(self, scores: Floats) -> Floats:
+        """Warp z-scores. Further columns on the right are left as they are."""
+        return _interpolate(scores, *self._warp_table())
+
+    def unwarp(self, warped: Floats) -> Floats:
+        """The reverse of `warp`, along the last axis. The result is within the observed range."""
+        return _interpolate(warped, *reversed(self._warp_table()))
+
+    def unwarp_moments(self, mean: Floats, variance: Floats, gaps: Bools) -> None:
+        """Turn the moments of warped normal cells into those of z-scores, in place."""
+        for j, (knots, images) in enumerate(zip(*self._warp_table(), strict=True)):
+            rows = np.flatnonzero(gaps[:, j])
+            nodes = mean[rows, j, None] + np.sqrt(variance[rows, j, None].clip(0)) * _NODES
+            scores = np.interp(nodes, images, knots)
+            mean[rows, j] = (scores * _NODE_WEIGHTS).sum(axis=1)
+            variance[rows, j] = ((scores - mean[rows, j, None]) ** 2 * _NODE_WEIGHTS).sum(axis=1)
+
+    def _warp_table(self) -> tuple[Floats, Floats]:
+        return self.standardize(self.knots.T).T, self.images[self.varying]
+
+
+def _describe(values: Floats) -> tuple[float, float, Floats, Floats]:
+    """Return the center, scale, knots and images of one column's observed values."""
+    levels, counts = np.unique(values, return_counts=True)
+    if len(levels) < 2:
+        return levels.sum(), 0.0, np.full(N_KNOTS, levels.sum()), np.zeros(N_KNOTS)
+    span = levels[-1] - levels[0]
+    unit = (levels - levels[0]) / span  # In [0, 1], where squares neither overflow nor vanish.
+    shares = counts / len(values)
+    mean = unit @ shares
+    deviation = np.sqrt((unit - mean) ** 2 @ shares)
+    normal = ndtri(np.cumsum(shares) - shares / 2)
+    normal -= normal @ shares
+    normal /= np.sqrt(normal**2 @ shares)
+    warped = _NORMAL_SCORE_SHARE * normal + (1 - _NORMAL_SCORE_SHARE) * (unit - mean) / deviation
+    # Knots are placed by rank alone, so rounding in another unit cannot move them.
+    chosen = np.searchsorted(normal, np.linspace(normal[0], normal[-1], N_KNOTS))
+    return levels[0] + mean * span, deviation * span, levels[chosen], warped[chosen]
+
+
+def _interpolate(values: Floats, sources: Floats, targets: Floats) -> Floats:
+    result = values.copy()
+    for j, (source, target) in enumerate(zip(sources, targets, strict=True)):
+        result[..., j] = np.interp(values[..., j], source, target)
+    return result

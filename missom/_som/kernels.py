@@ -1,0 +1,255 @@
+"""The hot loops of training and of the search for winners.
+
+Shared layout:
+
+codes : float32 (blocks, p, 32)
+    Units last, in blocks of 32, so that one `Lanes` holds one column of 32 units. The lanes past
+    the last unit hold NaN, which stays NaN and never wins.
+values : float32 (n, p), observed : bool (n, p)
+    The centred table. A missing cell holds its current imputation, never NaN.
+weights : float32, starts : int (K,)
+    The neighborhood: ``V(k, l) = weights[starts[k] + l]``. See `Neighborhood`.
+
+No kernel returns a tuple that holds an array: numba turns a Ctrl-C there into a SystemError.
+"""
+
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from missom._shared.jit import kernel
+from missom._shared.simd import (
+    WIDTH,
+    full,
+    lane_numbers,
+    load,
+    multiply_add,
+    smallest,
+    store,
+    where_less,
+)
+from missom._shared.types import Bools, Floats, Floats32, Ints
+
+u: Any = np.uint64  # An unsigned index spares numba's check for a negative one.
+
+
+@kernel(inline="always")
+def _add_gap(distances: Any, gap: Any, manhattan: bool) -> Any:
+    return distances + abs(gap) if manhattan else multiply_add(gap, gap, distances)
+
+
+@kernel(inline="always")
+def _keep_nearer(best: Any, best_units: Any, distances: Any, units: Any) -> tuple[Any, Any]:
+    return (
+        where_less(distances, best, distances, best),
+        where_less(distances, best, units, best_units),
+    )
+
+
+@kernel(inline="always")
+def _nearest(best: Any, best_units: Any) -> tuple[int, float]:
+    """Reduce each lane's best to one unit and its distance. The lowest unit wins a tie."""
+    distance = smallest(best)
+    return int(smallest(where_less(distance, best, np.inf, best_units))), distance
+
+
+@cache
+def kohonen_steps(manhattan: bool, observed_only: bool) -> Callable[..., tuple[float, int]]:
+    """Return the training loop, compiled with these two choices made."""
+
+    @kernel(variant=(manhattan, observed_only))
+    def steps(
+        codes: Floats32,
+        values: Floats32,
+        observed: Bools,
+        rows: Ints,
+        weights: Floats32,
+        starts: Ints,
+        rate: float,
+    ) -> tuple[float, int]:
+        """For each of `rows`, find the winner over its observed cells and pull the codes (eq. 3).
+
+        One pass over the codes does a row's update and the next row's distances. Returns the sum
+        of the distances to the winners, and the number of observed cells in that sum.
+        """
+        n_blocks, p, _ = codes.shape
+        # With these, a gap masked to the observed cells is one multiply-add: x m - m w.
+        gate, gated = np.empty(p, np.float32), np.empty(p, np.float32)
+        winner, total, n_cells = 0, 0.0, 0
+        # Step -1 pulls with rate 0: it only finds the first winner.
+        for step in range(-1, rows.size):
+            row, next_row = u(rows[max(step, 0)]), u(rows[min(step + 1, rows.size - 1)])
+            n_observed = 0
+            for j in range(p):
+                seen = np.float32(observed[next_row, j])
+                gate[j], gated[j] = -seen, seen * values[next_row, j]
+                n_observed += observed[next_row, j]
+            step_rate, start = np.float32(rate if step >= 0 else 0.0), starts[u(winner)]
+            best, best_units, units = full(np.inf), full(0), lane_numbers()
+            at = 0
+            for block in range(n_blocks):
+                pull = load(weights, start + block * WIDTH) * step_rate
+                distances = full(0)
+                for j in range(p):
+                    code = load(codes, at)
+                    gap = values[row, j] - code
+                    if observed_only:
+                        gap = gap * observed[row, j]
+                    code = multiply_add(pull, gap, code)
+                    store(codes, at, code)
+                    distances = _add_gap(
+                        distances, multiply_add(gate[j], code, gated[j]), manhattan
+                    )
+                    at += WIDTH
+                best, best_units = _keep_nearer(best, best_units, distances, units)
+                units = units + WIDTH
+            winner, distance = _nearest(best, best_units)
+            if step + 1 < rows.size:
+                total += distance
+                n_cells += n_observed
+        return total, n_cells
+
+    return steps
+
+
+@cache
+def winner_search(manhattan: bool, barring: bool) -> Callable[..., float]:
+    """Return the search for winners, compiled with these two choices made."""
+
+    @kernel(variant=(manhattan, barring))
+    def search(
+        codes: Floats32, values: Floats32, observed: Bools, rows: Ints, winners: Ints
+    ) -> float:
+        """Write h_miss of each of `rows` into `winners`, and return the sum of their distances.
+
+        If `barring`, the unit that `winners` holds on entry may not win.
+        """
+        n_blocks, p, _ = codes.shape
+        offsets, cells = np.empty(p, np.int64), np.empty(p, np.float32)
+        total = 0.0
+        for i in range(rows.size):
+            row, n_observed = u(rows[i]), u(0)
+            for j in range(p):
+                offsets[n_observed], cells[n_observed] = j * WIDTH, values[row, j]
+                n_observed += u(observed[row, j])
+            best, best_units, units = full(np.inf), full(0), lane_numbers()
+            # Two blocks share each cell's load. An odd last block is merely looked at twice.
+            for block in range(0, n_blocks, 2):
+                first, second = block * p * WIDTH, min(block + 1, n_blocks - 1) * p * WIDTH
+                near, far = full(0), full(0)
+                for cell in range(n_observed):
+                    x, offset = cells[cell], offsets[cell]
+                    near = _add_gap(near, x - load(codes, first + offset), manhattan)
+                    far = _add_gap(far, x - load(codes, second + offset), manhattan)
+                for distances in (near, far):
+                    if barring:
+                        distances = where_less(0, abs(units - winners[i]), distances, np.inf)
+                    best, best_units = _keep_nearer(best, best_units, distances, units)
+                    units = units + (WIDTH if second > first else 0)
+            winners[i], distance = _nearest(best, best_units)
+            total += distance
+        return total
+
+    return search
+
+
+@kernel
+def neighborhood_sums(
+    blocks: Floats32, weights: Floats32, starts: Ints, normalise: bool
+) -> Floats32:
+    """Return sum_l V(k, l) blocks[l] for each unit k, over sum_l V(k, l) if `normalise` (eq. 4)."""
+    n_blocks, p, _ = blocks.shape
+    sums = np.empty_like(blocks)
+    for block in range(n_blocks):
+        # Four columns share each load of the weights; past the last column, that one repeats.
+        for first in range(0, p, 4):
+            j = (
+                u(first),
+                u(min(first + 1, p - 1)),
+                u(min(first + 2, p - 1)),
+                u(min(first + 3, p - 1)),
+            )
+            a, b, c, d, mass = full(0), full(0), full(0), full(0), full(0)
+            for unit in range(u(starts.size)):
+                weight = load(weights, starts[unit] + block * WIDTH)  # V is symmetric.
+                home, lane = unit // u(WIDTH), unit % u(WIDTH)
+                a = multiply_add(weight, blocks[home, j[0], lane], a)
+                b = multiply_add(weight, blocks[home, j[1], lane], b)
+                c = multiply_add(weight, blocks[home, j[2], lane], c)
+                d = multiply_add(weight, blocks[home, j[3], lane], d)
+                mass = mass + weight
+            for i, column in enumerate((a, b, c, d)):
+                store(
+                    sums, (u(block * p) + j[i]) * u(WIDTH), column / mass if normalise else column
+                )
+    return sums
+
+
+@kernel
+def fill_missing(
+    values: Floats32, observed: Bools, rows: Ints, winners: Ints, blocks: Floats32
+) -> None:
+    """Give each missing cell of `rows` the value that `blocks` holds for the row's winner."""
+    choices = np.empty(2, np.float32)  # A look-up, not a branch: gaps cannot be predicted.
+    for i in range(rows.size):
+        row, block, lane = u(rows[i]), u(winners[i]) // u(WIDTH), u(winners[i]) % u(WIDTH)
+        for j in range(values.shape[1]):
+            choices[0], choices[1] = blocks[block, j, lane], values[row, j]
+            values[row, j] = choices[u(observed[row, j])]
+
+
+@kernel
+def drawn_among(candidates: Ints, rows: Ints, n_rows: int) -> Ints:
+    """Return the candidates that occur in `rows`, in the candidates' order."""
+    drawn = np.zeros(n_rows, np.bool_)
+    for row in rows:
+        drawn[row] = True
+    kept, n_kept = np.empty(candidates.size, np.int64), 0
+    for row in candidates:
+        kept[n_kept] = row
+        n_kept += drawn[row]
+    return kept[:n_kept]
+
+
+@kernel
+def add_unit_totals(
+    values: Floats32, observed: Bools, winners: Ints, sums: Floats, counts: Floats
+) -> None:
+    """Add up each unit's observed cells and count them, per column."""
+    n, p = values.shape
+    for row in range(n):
+        unit_sums, unit_counts = sums[winners[row]], counts[winners[row]]
+        for j in range(p):
+            seen = np.float64(observed[row, j])
+            unit_sums[j] += seen * values[row, j]
+            unit_counts[j] += seen
+
+
+@kernel
+def spread_weights(
+    weights: Floats32, levels: Floats, level_of: Ints, radius: float, bubble: bool
+) -> None:
+    """Fill the neighborhood table for one radius. See `Neighborhood` for the layout."""
+    by_level = np.zeros(levels.size, np.float32)
+    for level, squared in enumerate(levels):
+        if bubble or radius == 0:
+            by_level[level] = squared <= radius * radius * (1 + 1e-9)
+        elif squared < 40 * radius * radius:  # Below 2e-9 a weight is cut: denormals are slow.
+            by_level[level] = np.exp(-squared / (2 * radius * radius))
+    n_parities, height, width = level_of.shape
+    xdim = (width + 1) // 2
+    stride = width + WIDTH
+    lines = np.zeros((height, stride), np.float32)
+    at = 0
+    for parity in range(n_parities):
+        for dy in range(height):
+            for dx in range(width):
+                lines[dy, dx] = by_level[level_of[parity, dy, dx]]
+        for x in range(xdim):
+            for dy in range(height):
+                # A copy may run past its line; the next line overwrites the excess.
+                for column in range(0, xdim, WIDTH):
+                    store(weights, at + column, load(lines, dy * stride + xdim - 1 - x + column))
+                at += xdim

@@ -1,0 +1,75 @@
+"""The neighborhood function V as a table that the kernels read, and the kernels' block layout."""
+
+from functools import lru_cache
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import NDArray
+
+from missom._shared.simd import WIDTH
+from missom._shared.types import Floats, Floats32, Ints
+from missom._som import kernels
+
+if TYPE_CHECKING:
+    from missom._som.grid import Grid
+
+
+def to_blocks(by_unit: NDArray[np.floating]) -> Floats32:
+    """Turn (K, p) into the kernels' (blocks, p, 32), starting on a cache line."""
+    n_units, p = by_unit.shape
+    n_blocks = -(-n_units // WIDTH)
+    padded = np.full((n_blocks * WIDTH, p), np.nan, np.float32)
+    padded[:n_units] = by_unit
+    memory = np.empty(padded.size + 16, np.float32)
+    skip = -memory.ctypes.data % 64 // memory.itemsize
+    blocks = memory[skip : skip + padded.size].reshape(n_blocks, p, WIDTH)
+    blocks[:] = padded.reshape(n_blocks, WIDTH, p).transpose(0, 2, 1)
+    return blocks
+
+
+def from_blocks(blocks: Floats32, n_units: int) -> Floats:
+    """The reverse of `to_blocks`."""
+    by_unit = blocks.transpose(0, 2, 1).reshape(-1, blocks.shape[1])[:n_units]
+    return np.ascontiguousarray(by_unit, np.float64)
+
+
+@lru_cache(maxsize=8)
+def _layout(grid: "Grid") -> tuple[Floats, Ints, Ints]:
+    squared = grid._squared_offsets()
+    levels, level_of = np.unique(squared, return_inverse=True)
+    y, x = np.divmod(np.arange(grid.n_units), grid.xdim)
+    sheet = y % 2 * grid.xdim + x
+    starts = (sheet * squared.shape[1] + grid.ydim - 1 - y) * grid.xdim
+    return levels, level_of.reshape(squared.shape), starts
+
+
+class Neighborhood:
+    """V for one grid, in about 4 * xdim * K floats rather than K * K.
+
+    V(k, .) depends on the row of unit k only through its parity and a shift. So the table holds
+    one sheet, twice the grid's height, for each parity and column; the K weights of unit k are
+    the contiguous run of its sheet that begins at ``starts[k]``.
+    """
+
+    def __init__(self, grid: "Grid", shape: str = "gaussian") -> None:
+        self._levels, self._level_of, self.starts = _layout(grid)
+        self._bubble = shape == "bubble"
+        self._radius: float | None = None
+        size = 2 * grid.xdim * (2 * grid.ydim - 1) * grid.xdim
+        self._weights = np.zeros(size + WIDTH, np.float32)
+
+    def weights(self, radius: float) -> Floats32:
+        """Return the table for this radius. It is valid until another radius is asked for."""
+        if radius != self._radius:
+            kernels.spread_weights(
+                self._weights, self._levels, self._level_of, float(radius), self._bubble
+            )
+            self._radius = radius
+        return self._weights
+
+    def smooth(self, by_unit: Floats, radius: float, *, normalise: bool = False) -> Floats:
+        """Return sum_l V(k, l) by_unit[l] for each k, or with `normalise` the weighted mean."""
+        sums = kernels.neighborhood_sums(
+            to_blocks(by_unit), self.weights(radius), self.starts, normalise
+        )
+        return from_blocks(sums, self.starts.size)
