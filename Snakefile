@@ -4,7 +4,7 @@ from snakemake.utils import min_version
 
 min_version("9.0")
 
-from simulations._workflow import Study
+from simulations._workflow.session import Study
 
 study = Study(workflow)
 OUT, JOB = study.out, study.job

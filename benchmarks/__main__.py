@@ -8,7 +8,7 @@ import warnings
 from threadpoolctl import threadpool_limits
 
 from benchmarks import commands, large, races
-from simulations._provenance import processor
+from simulations._results.provenance import processor
 
 CASES = races.CASES | large.CASES | commands.CASES
 

@@ -93,9 +93,9 @@ def _init(arguments: argparse.Namespace) -> None:
 
 
 def _run(arguments: argparse.Namespace) -> None:
-    from simulations._config import load_config
-    from simulations._workflow import require_usable
-    from simulations._yaml import parse_overrides, yaml_text
+    from simulations._config.resolve import load_config
+    from simulations._config.yaml_files import parse_overrides, yaml_text
+    from simulations._workflow.session import require_usable
 
     config = load_config([arguments.study], parse_overrides(arguments.config))
     out = Path(
@@ -127,7 +127,7 @@ def _compare(arguments: argparse.Namespace) -> int:
 
 
 def _publish(arguments: argparse.Namespace) -> None:
-    from simulations._publish import publish
+    from simulations._results.publish import publish
 
     publish(arguments.source, arguments.target)
     print(f"Published {arguments.source} as {arguments.target}.")

@@ -11,8 +11,8 @@ import matplotlib
 import pytest
 
 from missom._cli import main
-from simulations._schema import check_schema
-from simulations._yaml import read_yaml
+from simulations._config.schema import check_schema
+from simulations._config.yaml_files import read_yaml
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "config" / "README.md", *sorted(ROOT.glob("docs/*.md"))]

@@ -6,10 +6,10 @@ import pandas as pd
 import pytest
 
 from simulations import load_run
-from simulations._block import compute_fits
-from simulations._config import load_config
-from simulations._plan import Block
-from simulations._planning import make_plan
+from simulations._config.resolve import load_config
+from simulations._workflow.block import compute_fits
+from simulations._workflow.plan import Block
+from simulations._workflow.planner import make_plan
 
 ROOT = Path(__file__).parents[1]
 CONFIGS = {"paper": "config", "variance5": "variance5", "extended": "extended"}

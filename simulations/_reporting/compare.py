@@ -12,7 +12,7 @@ from missom._shared.types import Floats
 from simulations._reporting import inference
 from simulations._reporting.study import ERRORS, LABELS
 from simulations._reporting.table import one_line, percent
-from simulations._results import CELL, load_run
+from simulations._results.run import CELL, load_run
 
 _FIT = [*CELL, "method"]
 _FEW_REPLICATES = 10

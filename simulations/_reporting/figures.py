@@ -7,7 +7,7 @@ from simulations._reporting import gallery, style
 from simulations._reporting.boxplots import draw_boxplots
 from simulations._reporting.study import Study
 from simulations._reporting.tradeoff import draw_tradeoff
-from simulations._results import Run
+from simulations._results.run import Run
 
 
 def write_figures(run: Run, folder: str | os.PathLike[str]) -> list[Path]:

@@ -14,7 +14,7 @@ from simulations._reporting.claims import Claim, judge_claims
 from simulations._reporting.study import ERRORS, LABELS, Study
 from simulations._reporting.table import Table, interval, number
 from simulations._reporting.tables import build_tables
-from simulations._results import STATUSES, Run
+from simulations._results.run import STATUSES, Run
 
 
 def write_report(run: Run, folder: str | os.PathLike[str]) -> Path:

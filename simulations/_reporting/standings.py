@@ -10,7 +10,7 @@ from missom._shared.types import Floats
 from simulations._reporting import inference
 from simulations._reporting.study import ERRORS, Scenario, Study
 from simulations._reporting.table import ABSENT, Table, interval, number, scenario_cells
-from simulations._results import SCENARIO
+from simulations._results.run import SCENARIO
 
 _SCORES = (*ERRORS, "seconds")
 _SHORT_LABELS = dict(

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from missom._shared.types import Bools, Floats
-from simulations._results import SCENARIO, Run
+from simulations._results.run import SCENARIO, Run
 
 ERRORS = ("imputation_error", "quantization_error", "topographic_error")
 LABELS = {

@@ -13,7 +13,7 @@ from simulations._reporting.table import (
     percent,
     scenario_cells,
 )
-from simulations._results import SCENARIO, STATUSES
+from simulations._results.run import SCENARIO, STATUSES
 
 _TABLE_1_SCORES = ("topographic_error", "quantization_error", "imputation_error", "ari", "seconds")
 _LONGEST_REASON = 300

@@ -8,7 +8,7 @@ from simulations._reporting import reproduction, standings, summaries
 from simulations._reporting.claims import judge_claims
 from simulations._reporting.study import Study
 from simulations._reporting.table import Table, to_latex, to_markdown
-from simulations._results import Run, csv_text
+from simulations._results.run import Run, csv_text
 
 _RENDERERS = {
     "csv": lambda table: csv_text(table.data, digits=5),

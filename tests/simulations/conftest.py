@@ -6,12 +6,12 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from simulations._block import run_block
-from simulations._collect import collect
-from simulations._config import load_config
-from simulations._planning import make_plan
-from simulations._results import load_run
-from simulations._yaml import yaml_text
+from simulations._config.resolve import load_config
+from simulations._config.yaml_files import yaml_text
+from simulations._results.run import load_run
+from simulations._workflow.block import run_block
+from simulations._workflow.collect import collect
+from simulations._workflow.planner import make_plan
 
 SMALL = {
     "replicates": 2,

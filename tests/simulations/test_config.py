@@ -1,9 +1,9 @@
 import pytest
 
-from simulations._config import load_config
+from simulations._config.resolve import load_config
+from simulations._config.schema import ConfigError
 from simulations._locations import WORKFLOW
-from simulations._planning import make_plan
-from simulations._schema import ConfigError
+from simulations._workflow.planner import make_plan
 
 
 def method(**entry):

@@ -5,13 +5,13 @@ import pandas as pd
 import psutil
 import pytest
 
-from simulations._block import run_block
-from simulations._config import load_config
-from simulations._data import Dataset
+from simulations._config.resolve import load_config
+from simulations._data.replicate import Dataset
+from simulations._fitting.method import BUILT_IN, Method
 from simulations._locations import WORKFLOW
-from simulations._methods import BUILT_IN, Method
-from simulations._planning import make_plan
-from simulations._store import read_block
+from simulations._results.store import read_block
+from simulations._workflow.block import run_block
+from simulations._workflow.planner import make_plan
 
 USERS = """
 import os, signal, subprocess, sys, time

@@ -88,6 +88,6 @@ def test_an_install_from_git_plans_a_study_and_knows_its_commit(user, tmp_path):
     command = install(f"git+{PACKAGES.as_uri()}", tmp_path / "environment")
     run(command, "init", "starter.yaml", cwd=user)
     assert "fits" in run(command, "run", "starter.yaml", "--dry-run", cwd=user)
-    code = "from simulations._provenance import provenance; print(provenance({})['commit'])"
+    code = "from simulations._results.provenance import provenance; print(provenance({})['commit'])"
     recorded = run(command.with_name("python"), "-P", "-c", code, cwd=user)
     assert recorded == run("git", "rev-parse", "HEAD", cwd=PACKAGES)

@@ -8,7 +8,7 @@ import yaml
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from simulations._results import SCORE_COLUMNS, load_run, read_scores, write_scores
+from simulations._results.run import SCORE_COLUMNS, load_run, read_scores, write_scores
 
 CONVERTED = ["1", "=1+1", "+x", "-x", "@x", "\t=1", "1e5", "1/2", "5%", "TRUE", "SEPT2", "#N/A"]
 PLAIN = ["NA", "nan", "None", "a,b", "a;=1", "<b>", 'say "x"', "a\rb", "a\nb", "é", "MAR", "3nn"]

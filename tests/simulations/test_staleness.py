@@ -7,7 +7,7 @@ import sys
 import pytest
 
 from simulations._locations import PACKAGES
-from simulations._sources import Sources
+from simulations._workflow.sources import Sources
 
 COUNTING = """
 import numpy as np
@@ -95,8 +95,8 @@ def test_editing_this_projects_source_recomputes_its_dependants(bench, tmp_path)
     script = """
 import sys
 from pathlib import Path
-from simulations._config import load_config
-from simulations._planning import make_plan
+from simulations._config.resolve import load_config
+from simulations._workflow.planner import make_plan
 
 def plan():
     return make_plan(load_config([Path(sys.argv[1])]), Path("out"))

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 import yaml
 
-from simulations._results import SCORE_COLUMNS, Run, write_scores
+from simulations._results.run import SCORE_COLUMNS, Run, write_scores
 
 PAPER_DATASETS = {
     "wine": {"generator": "wine_noise", "params": {}},

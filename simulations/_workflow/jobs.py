@@ -1,18 +1,18 @@
-"""What the Snakefile's rules run: ``python -m simulations._jobs STEP FOLDER TARGET``."""
+"""What the Snakefile's rules run: ``python -m simulations._workflow.jobs STEP FOLDER TARGET``."""
 
 import sys
 from pathlib import Path
 
 from missom._shared.files import write_text
 from missom._shared.startup import spared_from_collection
-from simulations._plan import Plan
+from simulations._workflow.plan import Plan
 
 
 def run_step(step: str, plan: Plan, target: Path) -> None:
     """Each step imports what it alone needs."""
     if step == "fits":
         with spared_from_collection():
-            from simulations._block import run_block
+            from simulations._workflow.block import run_block
 
         block = plan.block(str(target))
         try:
@@ -24,13 +24,13 @@ def run_step(step: str, plan: Plan, target: Path) -> None:
     for mark in target.parent.glob(f"{step}-*"):
         mark.unlink()
     if step == "scores":
-        from simulations._collect import collect
+        from simulations._workflow.collect import collect
 
         collect(plan)
     else:
         with spared_from_collection():
             from simulations._reporting import figures, report, tables
-            from simulations._results import load_run
+            from simulations._results.run import load_run
 
         writers = {
             "figures": figures.write_figures,

@@ -8,9 +8,9 @@ from functools import cached_property
 from pathlib import Path
 
 from missom._shared.files import write_text
-from simulations._config import Config
+from simulations._config.resolve import Config
 from simulations._locations import WORK
-from simulations._sources import stamp
+from simulations._workflow.sources import stamp
 
 _PLAN = f"{WORK}/plan.json"
 _START_MINUTES = 10

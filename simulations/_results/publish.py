@@ -5,7 +5,7 @@ import tempfile
 from pathlib import Path
 
 from simulations._locations import RESULT_FILES, WORK
-from simulations._results import load_run
+from simulations._results.run import load_run
 
 
 def publish(source: Path, target: Path) -> None:

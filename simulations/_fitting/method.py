@@ -10,8 +10,8 @@ import numpy as np
 from missom._estimator import MissSOM
 from missom._shared.types import Floats
 from missom._som.grid import Grid
-from simulations._loading import file_of, keywords_of, load_object
-from simulations._schema import unknown
+from simulations._config.schema import unknown
+from simulations._config.user_code import file_of, keywords_of, load_object
 
 BUILT_IN = {
     "missom": "missom:MissSOM",

@@ -9,8 +9,8 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+from simulations._config.schema import unknown
 from simulations._locations import digest
-from simulations._schema import unknown
 
 _PUT_AWAY: dict[Path, dict[str, ModuleType]] = {}
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import yaml
 
-from simulations._schema import ConfigError
+from simulations._config.schema import ConfigError
 
 
 class _Loader(yaml.SafeLoader):

@@ -8,8 +8,8 @@ from missom._som.codebook import Codebook
 from missom._som.space import Space
 from missom._som.units import ward_clusters
 from missom.metrics import imputation_error
-from simulations._cells import Cell
-from simulations._methods import Fit
+from simulations._data.cell import Cell
+from simulations._fitting.method import Fit
 
 
 def score(cell: Cell, fit: Fit) -> dict[str, float]:

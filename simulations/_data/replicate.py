@@ -13,10 +13,10 @@ from missom._shared.types import Floats, Ints
 from missom._som.grid import default_grid
 from missom._som.space import column_moments
 from simulations import datasets
-from simulations._config import READER_KEYS, Config
-from simulations._loading import beside, load_object
+from simulations._config.resolve import READER_KEYS, Config
+from simulations._config.schema import unknown
+from simulations._config.user_code import beside, load_object
 from simulations._locations import digest
-from simulations._schema import unknown
 
 
 def seed_for(study_seed: int, *names: Any) -> int:

@@ -5,13 +5,13 @@ import json
 import pandas as pd
 
 from missom._shared.files import write_text
-from simulations._config import portable
+from simulations._config.resolve import portable
+from simulations._config.yaml_files import yaml_text
 from simulations._locations import WORK
-from simulations._plan import Plan
-from simulations._provenance import provenance
-from simulations._results import load_run, write_scores
-from simulations._store import read_block
-from simulations._yaml import yaml_text
+from simulations._results.provenance import provenance
+from simulations._results.run import load_run, write_scores
+from simulations._results.store import read_block
+from simulations._workflow.plan import Plan
 
 
 def collect(plan: Plan) -> None:

@@ -8,9 +8,9 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from simulations._loading import file_of
-from simulations._schema import ConfigError, check_schema, unknown
-from simulations._yaml import read_yaml
+from simulations._config.schema import ConfigError, check_schema, unknown
+from simulations._config.user_code import file_of
+from simulations._config.yaml_files import read_yaml
 
 Config = dict[str, Any]
 

@@ -10,7 +10,7 @@ from functools import cache
 from importlib import metadata
 from pathlib import Path
 
-from simulations._loading import file_of
+from simulations._config.user_code import file_of
 from simulations._locations import PACKAGES, digest
 
 _OUR_PACKAGES = ("missom", "competitors", "simulations")

@@ -11,15 +11,15 @@ from typing import Any
 from joblib import parallel_config
 from threadpoolctl import threadpool_limits
 
-from simulations._cells import Cell, Masker
-from simulations._config import Config
-from simulations._data import Dataset, seed_for
-from simulations._loading import beside
-from simulations._methods import Fit, Method
-from simulations._plan import Block, Plan
-from simulations._scoring import score
-from simulations._store import Row, reusable_fits, write_block
-from simulations._worker import Worker
+from simulations._config.resolve import Config
+from simulations._config.user_code import beside
+from simulations._data.cell import Cell, Masker
+from simulations._data.replicate import Dataset, seed_for
+from simulations._fitting.method import Fit, Method
+from simulations._fitting.worker import Worker
+from simulations._results.store import Row, reusable_fits, write_block
+from simulations._workflow.plan import Block, Plan
+from simulations.scores import score
 
 _PROGRESS_SECONDS = 30
 

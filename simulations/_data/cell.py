@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from missom._shared.types import Bools, Floats
-from simulations._config import Config
-from simulations._data import Replicate
-from simulations._worker import Worker
+from simulations._config.resolve import Config
+from simulations._data.replicate import Replicate
+from simulations._fitting.worker import Worker
 from simulations.masks import column_mask, pattern_mask
 
 _R_TIME_LIMIT = 600

@@ -8,10 +8,10 @@ from typing import Any
 
 from filelock import FileLock, Timeout
 
-from simulations._config import Config, load_config
+from simulations._config.resolve import Config, load_config
+from simulations._config.schema import ConfigError
 from simulations._locations import PACKAGES, RESULT_FILES, WORK, WORKFLOW, slug
-from simulations._plan import Block, Plan
-from simulations._schema import ConfigError
+from simulations._workflow.plan import Block, Plan
 
 
 def require_usable(folder: Path) -> None:
@@ -37,7 +37,9 @@ class Study:
         self._lock = FileLock(self.out / WORK / "lock")
         self.block_files = [str(self.out / block.path) for block in self.plan.blocks]
         # -P keeps a folder named simulations/ beside the user's files from hiding ours.
-        self.job = f"NUMBA_NUM_THREADS=1 {shlex.quote(sys.executable)} -P -m simulations._jobs"
+        self.job = (
+            f"NUMBA_NUM_THREADS=1 {shlex.quote(sys.executable)} -P -m simulations._workflow.jobs"
+        )
         if WORKFLOW == PACKAGES:  # Jobs must run this checkout, even if another is installed.
             paths = [str(PACKAGES), os.environ.get("PYTHONPATH", "")]
             self.job = f"PYTHONPATH={shlex.quote(os.pathsep.join(filter(None, paths)))} {self.job}"
@@ -68,7 +70,7 @@ class Study:
         self.plan.save()
 
     def finish(self) -> None:
-        from simulations._collect import closing_lines
+        from simulations._workflow.collect import closing_lines
 
         if Path(self.done("report")).exists() and all(
             (self.out / n).exists() for n in RESULT_FILES
@@ -85,6 +87,6 @@ def _plan(config: Config, on_a_node: bool) -> Plan:
     if any(brace in str(folder) for brace in "{}"):
         raise ConfigError("out", "Snakemake cannot take a path with braces")
     require_usable(folder)
-    from simulations._planning import make_plan
+    from simulations._workflow.planner import make_plan
 
     return make_plan(config, folder)

@@ -9,26 +9,26 @@ from typing import Any
 from competitors import r
 from missom._estimator import MissSOM
 from missom._parameters import check_settings, resolve_grid
-from simulations._cells import Masker
-from simulations._config import JOB_DEFAULTS, Config
-from simulations._data import Dataset, generator_of
-from simulations._loading import beside, file_of, keywords_of
+from simulations._config.resolve import JOB_DEFAULTS, Config
+from simulations._config.schema import ConfigError, unknown
+from simulations._config.user_code import beside, file_of, keywords_of
+from simulations._data.cell import Masker
+from simulations._data.replicate import Dataset, generator_of
+from simulations._fitting.method import BUILT_IN, Method, competitor_class, needs_r
 from simulations._locations import PACKAGES, WORK, digest, slug
-from simulations._methods import BUILT_IN, Method, competitor_class, needs_r
-from simulations._plan import Block, Plan
-from simulations._provenance import commit
-from simulations._schema import ConfigError, unknown
-from simulations._sources import Sources, stamp
+from simulations._results.provenance import commit
+from simulations._workflow.plan import Block, Plan
+from simulations._workflow.sources import Sources, stamp
 
 # Every score depends on these. What only some need is added for those alone.
 _COMMON_MODULES = (
-    "_block",
-    "_cells",
-    "_data",
-    "_loading",
-    "_methods",
-    "_scoring",
-    "_store",
+    "_workflow/block",
+    "_data/cell",
+    "_data/replicate",
+    "_config/user_code",
+    "_fitting/method",
+    "scores",
+    "_results/store",
     "masks",
 )
 _NUMERIC_PACKAGES = ("numba", "numpy", "scipy", "sklearn")
@@ -53,7 +53,7 @@ def make_plan(config: Config, folder: Path) -> Plan:
         section: {name: {str(f): stamp(f) for f in found.files} for name, found in named.items()}
         for section, named in sources.items()
     }
-    collecting = Sources().add_reference("simulations._collect:").fingerprint()
+    collecting = Sources().add_reference("simulations._workflow.collect:").fingerprint()
     shown = {key: value for key, value in config.items() if key != "out"}
     scores_key = digest(repr(shown), [block.path for block in blocks], collecting, commit())
     reporting = Sources().add_paths([str(PACKAGES / "simulations" / "_reporting")]).fingerprint()

@@ -1,0 +1,1 @@
+"""What a method is given: a dataset's replicates, and their masks."""

@@ -1,0 +1,1 @@
+"""One method, one fit, and the process around it."""

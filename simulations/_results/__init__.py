@@ -1,0 +1,1 @@
+"""The result folder: stored steps, scores, provenance and publishing."""
