@@ -6,12 +6,23 @@ from pathlib import Path
 from typing import Any
 
 import numba
+from numba.core.registry import cpu_target
 
-# numba drops a cached function only when that function's own file changes. Kernels also inline
-# simd.py and depend on the options here, so these two files go into the cache's file names.
-_SHARED_CODE = hashlib.sha256(
-    b"".join(Path(__file__).with_name(name).read_bytes() for name in ("jit.py", "simd.py"))
-).hexdigest()[:8]
+
+def _cache_tag() -> str:
+    """Return a digest of what compiled code depends on, beyond its own file.
+
+    numba drops a cached function only when that function's file changes, yet kernels inline the
+    shared files named here. And it numbers a function's cache files without a lock, so unlike
+    processors that compile at once on one disk could swap their machine code.
+    """
+    names = ("jit.py", "simd.py", "truncated.py")
+    code = b"".join(Path(__file__).with_name(name).read_bytes() for name in names)
+    processor = repr(cpu_target.target_context.codegen().magic_tuple()).encode()
+    return hashlib.sha256(code + processor).hexdigest()[:8]
+
+
+_CACHE_TAG = _cache_tag()
 
 
 def kernel(
@@ -24,7 +35,7 @@ def kernel(
     """
     if function is None:
         return lambda function: kernel(function, variant, **options)
-    function.__qualname__ += "_" + "".join(str(int(flag)) for flag in variant) + _SHARED_CODE
+    function.__qualname__ += "_" + "".join(str(int(flag)) for flag in variant) + _CACHE_TAG
     options = {"nogil": True, "error_model": "numpy", **options}
     try:
         return numba.njit(function, cache=True, **options)

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import missom
 
+ONE_KERNEL = "from missom._shared.truncated import truncated_moments as f; f(0.0, 1.0, 0.0, 1.0)"
 SMOOTH = """
 from missom import Grid
 from missom._som import kernels
@@ -38,3 +39,13 @@ def test_the_cache_survives_a_read_only_package_and_a_crowd_but_not_an_edit(tmp_
     simd = package / "_shared" / "simd.py"
     simd.write_text(simd.read_text() + "# An edit to code that the kernels inline.\n")
     assert outputs(1)[0][1] == "0"
+
+
+def test_unlike_processors_never_share_a_cache_file(tmp_path):
+    def cached_for(processor):
+        environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path), **processor}
+        subprocess.run([sys.executable, "-c", ONE_KERNEL], env=environment, check=True)
+        return {path.name for path in tmp_path.rglob("*.nbi")}
+
+    assert len(cached_for({})) == 1
+    assert len(cached_for({"NUMBA_CPU_NAME": "generic"})) == 2
