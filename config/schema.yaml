@@ -7,6 +7,7 @@ properties:
   format: {$ref: "#/$defs/count"}
   name: {$ref: "#/$defs/text"}
   out: {$ref: "#/$defs/text"}
+  note: {$ref: "#/$defs/text"}
   seed: {type: integer, minimum: 0}
   replicates: {$ref: "#/$defs/count"}
   block_size: {$ref: "#/$defs/count"}
@@ -20,7 +21,7 @@ properties:
       dataset: {$ref: "#/$defs/text"}
       methods: {$ref: "#/$defs/names"}
   map:
-    type: object
+    type: [object, boolean]
     additionalProperties: false
     properties:
       topology: {enum: [hexagonal, rectangular]}

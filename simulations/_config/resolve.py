@@ -88,6 +88,8 @@ def _move_paths(entries: Config, move: Callable[..., str]) -> None:
 def _resolve(written: Config) -> Config:
     config: Config = {"format": FORMAT, "name": written["name"]}
     config |= _DEFAULTS | JOB_DEFAULTS | written
+    if config["map"] is True:
+        config["map"] = {}
     config["missingness"] = _missingness(written.get("missingness", {}))
     for section in ("datasets", "methods"):
         for name in config[section]:

@@ -6,7 +6,8 @@ import json
 import os
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -53,6 +54,22 @@ _SPREADSHEETS_WOULD_CONVERT = re.compile(
 )
 
 
+@dataclass(frozen=True)
+class Declaration:
+    """What a run says of a score. `better` is "lower", "higher", a target, or None if unjudged."""
+
+    name: str
+    label: str
+    better: str | float | None
+    definition: str
+    ratios: bool
+
+
+def _format_1_definitions() -> dict[str, Any]:
+    """Folders of format 1 do not define their scores and mechanisms: all had the same."""
+    return json.loads(Path(__file__).with_name("format_1.json").read_bytes())
+
+
 @dataclass(frozen=True, eq=False)
 class Run:
     """A finished study.
@@ -70,6 +87,27 @@ class Run:
     config: dict[str, Any]
     scores: pd.DataFrame
     provenance: dict[str, Any]
+    definitions: dict[str, Any] = field(default_factory=_format_1_definitions, repr=False)
+
+    @cached_property
+    def declared(self) -> dict[str, Declaration]:
+        """Each score's label, direction and definition, in the order of display."""
+        return {
+            name: Declaration(name, *(told[k] for k in ("label", "better", "definition", "ratios")))
+            for name, told in self.definitions["scores"].items()
+        }
+
+    @property
+    def mechanisms(self) -> dict[str, str]:
+        """Each mechanism's definition, by its name in `scores`."""
+        defined = self.definitions["mechanisms"]
+        return {name: defined.get(name, "") for name in self.scores["mechanism"].unique()}
+
+    @property
+    def left_out(self) -> dict[str, list[str]]:
+        """By dataset, the columns of its source that the study did not use."""
+        datasets = self.definitions["datasets"].items()
+        return {name: told["left_out"] for name, told in datasets if told["left_out"]}
 
 
 def load_run(folder: str | os.PathLike[str]) -> Run:
