@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from missom import MissSOM
-from missom._io import Table, TableError, read_table
+from missom._io import FileTable, TableError, load_table
 from missom._io.cells import name_of
 from missom._io.errors import counted, listed, quoted
 
@@ -16,7 +16,7 @@ from missom._io.errors import counted, listed, quoted
 class Data:
     """A table, the columns of it that steer the map, and why the others do not."""
 
-    table: Table
+    table: FileTable
     numbers: pd.DataFrame
     left_out: dict[str, str]
     label: str | None
@@ -29,7 +29,7 @@ class Data:
 
 def load_data(args: Namespace, model: MissSOM | None) -> Data:
     """Read the file and choose its columns: those of `model`, if there is one."""
-    table = read_table(
+    table = load_table(
         args.file,
         missing_codes=args.missing,
         sheet=args.sheet,
@@ -79,7 +79,7 @@ def load_data(args: Namespace, model: MissSOM | None) -> Data:
     return Data(table, numbers, in_order, label, notices)
 
 
-def _notices_about(numbers: pd.DataFrame, table: Table, is_training: bool) -> list[str]:
+def _notices_about(numbers: pd.DataFrame, table: FileTable, is_training: bool) -> list[str]:
     notices = []
     if len(blank := np.flatnonzero(numbers.isna().all(axis=1))):
         notices.append(
@@ -93,13 +93,13 @@ def _notices_about(numbers: pd.DataFrame, table: Table, is_training: bool) -> li
     return notices
 
 
-def _column_names(table: Table, options: list[str]) -> list[str]:
+def _column_names(table: FileTable, options: list[str]) -> list[str]:
     """Each option is one column's name, or else names with commas between them."""
     parts = [[text] if table.find(text) else text.split(",") for text in options]
     return [table.column(name).name for names in parts for name in names]
 
 
-def _numbers_for(model: MissSOM, table: Table, left_out: dict[str, str]) -> pd.DataFrame:
+def _numbers_for(model: MissSOM, table: FileTable, left_out: dict[str, str]) -> pd.DataFrame:
     if not hasattr(model, "feature_names_in_"):
         numbers = table.numeric(None, left_out)
         if numbers.shape[1] != model.n_features_in_:

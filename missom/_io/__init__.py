@@ -5,6 +5,6 @@ and the data in it, and `columns` decides what each column holds.
 """
 
 from missom._io.errors import TableError
-from missom._io.table import Table, read_table
+from missom._io.table import FileTable, load_table
 
-__all__ = ["Table", "TableError", "read_table"]
+__all__ = ["FileTable", "TableError", "load_table"]

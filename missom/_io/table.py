@@ -26,7 +26,7 @@ _UNREADABLE = {
 
 
 @dataclass
-class Table:
+class FileTable:
     """A table read from a file.
 
     Attributes
@@ -129,7 +129,7 @@ class Table:
                 )
 
 
-def read_table(
+def load_table(
     path: str | os.PathLike[str],
     *,
     missing_codes: Iterable[object] = (),
@@ -138,7 +138,7 @@ def read_table(
     encoding: str | None = None,
     delimiter: str | None = None,
     header: int | None = None,
-) -> Table:
+) -> FileTable:
     """Read a CSV, TSV, xlsx or Parquet file. What is left as None is detected.
 
     Parameters
@@ -212,7 +212,7 @@ def _read_sheet(
 
 def _build(
     sheet: Sheet, layout: Layout, rows: list[int], gaps: GapCodes, decimal: str | None
-) -> Table:
+) -> FileTable:
     given = Counter(name for name in layout.names.values() if name)
     if repeated := [name for name, count in given.items() if count > 1]:
         raise TableError(f"Duplicate column names: {listed(repeated)}. Give each its own name.")
@@ -224,7 +224,7 @@ def _build(
         getattr(sheet, "delimiter", None),
         lambda row: sheet.place(rows[row]),
     )
-    table = Table(sheet, rows, {}, decimal, sheet.notices + layout.notices)
+    table = FileTable(sheet, rows, {}, decimal, sheet.notices + layout.notices)
     for number, (position, name) in enumerate(layout.names.items(), 1):
         holds_row_names = layout.has_header and not name and number == 1
         if not name:

@@ -16,7 +16,7 @@ from missom._io.columns import Column
 from missom._io.decoding import Encoding
 from missom._io.delimited import DelimitedSheet
 from missom._io.errors import TableError, quoted
-from missom._io.table import Table
+from missom._io.table import FileTable
 
 if TYPE_CHECKING:
     from missom._io.parquet import ParquetSheet
@@ -30,14 +30,14 @@ _FORMATS |= dict.fromkeys([".csv", ".txt", ".dat", ".tab", ".data"], "text")
 _FORMULA = re.compile(r"[=@].|[+-].*[(|!]")
 
 
-def own_suffix(table: Table) -> str:
+def own_suffix(table: FileTable) -> str:
     """The suffix under which a table keeps its format."""
     if isinstance(table.sheet, DelimitedSheet):
         return ".tsv" if table.sheet.delimiter == "\t" else ".csv"
     return ".parquet" if hasattr(table.sheet, "arrow") else ".xlsx"
 
 
-def format_for(path: Path, table: Table) -> str:
+def format_for(path: Path, table: FileTable) -> str:
     """The format that a file's name asks for: "text", "tsv", "xlsx" or "parquet"."""
     suffix = path.suffix.lower()
     if suffix in _FORMATS:
@@ -47,7 +47,7 @@ def format_for(path: Path, table: Table) -> str:
     raise TableError(f"Cannot write {quoted(path.name)}: end it in .csv, .tsv, .xlsx or .parquet.")
 
 
-def write_filled(table: Table, filled: pd.DataFrame, target: Path, form: str) -> list[str]:
+def write_filled(table: FileTable, filled: pd.DataFrame, target: Path, form: str) -> list[str]:
     """Write `table` with its gaps taken from `filled`, and return any notices.
 
     In its own format the file is copied and only the gaps change. `target` is written in place,
@@ -82,7 +82,7 @@ def plain_cells(column: Column) -> list[object]:
     return [cell if text_of(cell) and cell == cell else None for cell in column.cells]
 
 
-def write_columns(columns: Columns, target: Path, form: str, like: Table) -> list[str]:
+def write_columns(columns: Columns, target: Path, form: str, like: FileTable) -> list[str]:
     """Write a new table, in the dialect of `like` if both are text, and return any notices."""
     rows = [tuple(columns), *zip(*columns.values(), strict=True)]
     if form == "xlsx":
@@ -116,7 +116,7 @@ def write_columns(columns: Columns, target: Path, form: str, like: Table) -> lis
 
 
 def _changes(
-    table: Table, filled: pd.DataFrame, convert: Callable[[Column, float], Cell]
+    table: FileTable, filled: pd.DataFrame, convert: Callable[[Column, float], Cell]
 ) -> dict[int, dict[int, Cell]]:
     changes: dict[int, dict[int, Cell]] = defaultdict(dict)
     for column in map(table.column, filled):
@@ -126,15 +126,15 @@ def _changes(
     return changes
 
 
-def _spell(table: Table, column: Column, value: float) -> str:
+def _spell(table: FileTable, column: Column, value: float) -> str:
     return format_number(value, table.decimal).join(column.unit)
 
 
-def _like(table: Table, column: Column, value: float) -> object:
+def _like(table: FileTable, column: Column, value: float) -> object:
     return _spell(table, column, value) if any(column.unit) else value
 
 
-def _stored_values(table: Table, column: Column, values: list[float]) -> list[object]:
+def _stored_values(table: FileTable, column: Column, values: list[float]) -> list[object]:
     """A Parquet column after filling. Numbers that were stored as text stay text."""
     if not any(isinstance(cell, str) for cell in column.cells):
         if any(isinstance(cell, int) and cell != float(cell) for cell in column.cells):

@@ -8,7 +8,7 @@ import pandas as pd
 import sklearn.datasets
 
 from missom._columns.inputs import as_matrix
-from missom._io import read_table
+from missom._io import load_table
 from missom._shared.types import Floats, Ints
 from missom._som.grid import default_grid
 from missom._som.space import column_moments
@@ -80,7 +80,7 @@ class Dataset:
 
     def _read_file(self) -> tuple[Floats, Any]:
         entry = self._entry
-        table = read_table(entry["file"], **{k: entry[k] for k in READER_KEYS if k in entry})
+        table = load_table(entry["file"], **{k: entry[k] for k in READER_KEYS if k in entry})
         label = [entry["label"]] if "label" in entry else []
         frame = table.numeric(entry.get("columns"), [*entry.get("exclude", ()), *label])
         self.notices = [*table.notices, f"{len(frame)} rows; columns {', '.join(frame.columns)}."]

@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
 
-from missom._io import TableError, read_table
+from missom._io import TableError, load_table
 from missom._io import sheet as limits
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "wine.csv"
@@ -29,7 +29,7 @@ def read(tmp_path):
     def read_content(content, **options):
         path = tmp_path / "table"
         path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_table(path, **options)
+        return load_table(path, **options)
 
     return read_content
 
@@ -100,7 +100,7 @@ def test_each_form_gives_the_numbers_of_the_clean_file(read, form):
 
 
 def test_names_text_and_notices():
-    table = read_table(EXAMPLE)
+    table = load_table(EXAMPLE)
     assert table.names == list(WINE)
     assert table.text("Cultivar") == WINE["cultivar"].tolist()
     assert list(table.numeric(exclude=["ash"])) == [name for name in NUMBERS if name != "ash"]
@@ -207,7 +207,7 @@ def test_refusals_name_the_cause_and_the_option(read, content, cause, option):
 )
 def test_bad_options_are_named(options):
     with pytest.raises(TableError) as caught:
-        read_table(EXAMPLE, **options)
+        load_table(EXAMPLE, **options)
     assert [caught.value.option] == list(options)
 
 

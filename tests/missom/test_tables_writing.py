@@ -11,14 +11,14 @@ import pandas as pd
 import pytest
 from openpyxl.styles import Font
 
-from missom._io import TableError, read_table
+from missom._io import TableError, load_table
 from missom._io.writing import format_for, write_filled
 
 FILL = 7.25
 
 
 def fill(source, target):
-    table = read_table(source)
+    table = load_table(source)
     return write_filled(table, table.numeric().fillna(FILL), target, format_for(target, table))
 
 
@@ -122,7 +122,7 @@ def test_conversion_keeps_text_as_text_and_every_digit(tmp_path, suffix):
     (tmp_path / "in.csv").write_text("id,=name,a\n007,=1+1,0.30000000000000004\n010,#REF!,\n")
     target = tmp_path / f"out{suffix}"
     fill(tmp_path / "in.csv", target)
-    table = read_table(target)
+    table = load_table(target)
     assert table.text("id") == ["007", "010"]
     assert table.text("=name") == ["=1+1", "#REF!"]
     assert table.numeric()["a"].tolist() == [0.1 + 0.2, FILL]
