@@ -9,9 +9,9 @@ import pandas as pd
 from scipy import special
 
 from missom._shared.types import Floats
-from simulations._reporting import inference
-from simulations._reporting.study import ERRORS, LABELS
-from simulations._reporting.table import one_line, percent
+from simulations._reporting.scoreboard import ERRORS, LABELS
+from simulations._reporting.statistics import inference
+from simulations._reporting.tables.exhibit import one_line, percent
 from simulations._results.run import CELL, load_run
 
 _FIT = [*CELL, "method"]

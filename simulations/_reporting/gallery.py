@@ -3,7 +3,7 @@
 import re
 from typing import NamedTuple
 
-from simulations._reporting.study import ERRORS, LABELS, Study
+from simulations._reporting.scoreboard import ERRORS, LABELS, Scoreboard
 
 TRADEOFF = "error_against_time"
 OUR_FILES = re.compile(rf"(.+_({'|'.join(ERRORS)})|{TRADEOFF})\.(pdf|png)")
@@ -17,11 +17,11 @@ class Boxplots(NamedTuple):
     score: str
 
 
-def boxplot_figures(study: Study) -> list[Boxplots]:
+def boxplot_figures(board: Scoreboard) -> list[Boxplots]:
     """Three figures for each group that has a method, the paper's groups first."""
     groups: dict[str, list[str]] = {group: [] for group in _PAPER_GROUPS}
-    for method in study.methods:
-        for group in dict.fromkeys(study.config["methods"][method].get("figures") or ()):
+    for method in board.methods:
+        for group in dict.fromkeys(board.config["methods"][method].get("figures") or ()):
             if not re.fullmatch(r"\w[\w.-]*", group):
                 raise ValueError(f"the figure group {group!r} of {method!r} cannot name a file")
             groups.setdefault(group, []).append(method)

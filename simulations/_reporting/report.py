@@ -9,11 +9,12 @@ import jinja2
 import yaml
 
 from missom._shared.files import write_text
-from simulations._reporting import gallery, reproduction, verdicts
-from simulations._reporting.claims import Claim, judge_claims
-from simulations._reporting.study import ERRORS, LABELS, Study
-from simulations._reporting.table import Table, interval, number
-from simulations._reporting.tables import build_tables
+from simulations._reporting import gallery
+from simulations._reporting.paper import verdicts
+from simulations._reporting.paper.claims import Claim, judge_claims
+from simulations._reporting.scoreboard import ERRORS, LABELS, Scoreboard
+from simulations._reporting.tables import build_tables, reproduction
+from simulations._reporting.tables.exhibit import Exhibit, interval, number
 from simulations._results.run import STATUSES, Run
 
 
@@ -31,11 +32,11 @@ def write_report(run: Run, folder: str | os.PathLike[str]) -> Path:
     Path
         The report.
     """
-    study = Study(run)
-    tables = build_tables(study)
-    claims = judge_claims(study)
-    titles = {figure.stem: figure.title for figure in gallery.boxplot_figures(study)}
-    if study.rivals:
+    board = Scoreboard(run)
+    tables = build_tables(board)
+    claims = judge_claims(board)
+    titles = {figure.stem: figure.title for figure in gallery.boxplot_figures(board)}
+    if board.rivals:
         titles[gallery.TRADEOFF] = "Imputation error against time"
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent),
@@ -47,8 +48,8 @@ def write_report(run: Run, folder: str | os.PathLike[str]) -> Path:
     )
     page = environment.get_template("report.html.jinja").render(
         name=run.config.get("name", "study"),
-        study=study,
-        findings=_findings(study, tables, claims),
+        study=board,
+        findings=_findings(board, tables, claims),
         claims=claims,
         verdict=verdicts.verdict,
         part_header=reproduction.PART_HEADER,
@@ -69,18 +70,18 @@ def _embed(png: Path) -> str | None:
     return base64.b64encode(png.read_bytes()).decode() if png.is_file() else None
 
 
-def _findings(study: Study, tables: dict[str, Table], claims: list[Claim]) -> list[str]:
-    counts = Counter(study.scores["status"])
+def _findings(board: Scoreboard, tables: dict[str, Exhibit], claims: list[Claim]) -> list[str]:
+    counts = Counter(board.scores["status"])
     words = ("with a result", "not applicable", "failed", "timed out")
     tally = [f"{counts[s]:,} {w}" for s, w in zip(STATUSES, words, strict=True) if counts[s]]
     findings = [f"Fits: {', '.join(tally) or 'none'}."]
-    if study.n_replicates < verdicts.ENOUGH_REPLICATES:
+    if board.n_replicates < verdicts.ENOUGH_REPLICATES:
         findings.append(
             f"With fewer than {verdicts.ENOUGH_REPLICATES} replicates the intervals are wide and "
             "the tests weak: read this run as a trial."
         )
-    findings += _leaders(study, tables["overview"])
-    findings += _against_baseline(study, tables["ratios"])
+    findings += _leaders(board, tables["overview"])
+    findings += _against_baseline(board, tables["ratios"])
     if claims:
         order = (verdicts.HOLDS, verdicts.IN_PART, verdicts.DOES_NOT_HOLD, verdicts.UNDECIDED)
         numbers: dict[str, list[str]] = {verdict: [] for verdict in order}
@@ -91,9 +92,9 @@ def _findings(study: Study, tables: dict[str, Table], claims: list[Claim]) -> li
     return findings
 
 
-def _leaders(study: Study, overview: Table) -> list[str]:
-    ok = study.scores[study.scores["status"] == "ok"]
-    contested = set(ok.loc[ok["method"].isin(study.rivals), "dataset"])
+def _leaders(board: Scoreboard, overview: Exhibit) -> list[str]:
+    ok = board.scores[board.scores["status"] == "ok"]
+    contested = set(ok.loc[ok["method"].isin(board.rivals), "dataset"])
     findings = []
     for score in ERRORS:
         leaders = []
@@ -111,7 +112,7 @@ def _leaders(study: Study, overview: Table) -> list[str]:
     return findings
 
 
-def _against_baseline(study: Study, ratios: Table) -> list[str]:
+def _against_baseline(board: Scoreboard, ratios: Exhibit) -> list[str]:
     overall = ratios.data[ratios.data["dataset"].isna()].sort_values("ratio")
     findings = []
     for side, rows in (
@@ -124,7 +125,7 @@ def _against_baseline(study: Study, ratios: Table) -> list[str]:
             for row in rows.itertuples()
         ]:
             findings.append(
-                f"Imputation error {side} than that of {study.baseline}, as a ratio over all "
+                f"Imputation error {side} than that of {board.baseline}, as a ratio over all "
                 f"datasets with its 95% interval: {'; '.join(listed)}."
             )
     return findings

@@ -115,7 +115,7 @@ for name in sys.argv[2:]:
         "missom/_posterior/em.py": "posterior",
         "missom/_holdout.py": "",
         "missom/plots/__init__.py": "",
-        "simulations/_reporting/figures.py": "report",
+        "simulations/_reporting/figures/style.py": "report",
     }
     command = [sys.executable, "-c", script, bench.config, *expected]
     lines = subprocess.check_output(command, cwd=copy, text=True).splitlines()

@@ -1,9 +1,9 @@
 import pytest
 
-from simulations._reporting.claims import judge_claims
-from simulations._reporting.inference import Estimate
-from simulations._reporting.study import Study
-from simulations._reporting.verdicts import Check, Part, Range, verdict
+from simulations._reporting.paper.claims import judge_claims
+from simulations._reporting.paper.verdicts import Check, Part, Range, verdict
+from simulations._reporting.scoreboard import Scoreboard
+from simulations._reporting.statistics.inference import Estimate
 
 # Factors on the imputation, quantization and topographic error and on the time.
 AS_CLAIMED = {
@@ -31,13 +31,13 @@ def as_claimed(fit):
 
 
 def verdicts_of(run):
-    return {claim.number: verdict(*claim.parts) for claim in judge_claims(Study(run))}
+    return {claim.number: verdict(*claim.parts) for claim in judge_claims(Scoreboard(run))}
 
 
 def test_every_claim_holds_on_scores_made_to_fit(make_run, paper_methods):
     run = make_run(paper_methods, as_claimed)
     assert verdicts_of(run) == dict.fromkeys(range(1, 10), "holds")
-    effect = judge_claims(Study(run))[1].parts[0].effect
+    effect = judge_claims(Scoreboard(run))[1].parts[0].effect
     assert effect.low < 1 / 1.3 < effect.high < effect.low * 1.01
     assert effect.n == 12
 

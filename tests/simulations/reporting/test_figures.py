@@ -2,13 +2,12 @@ import numpy as np
 import pytest
 from matplotlib.collections import PathCollection, PolyCollection
 
-from simulations._reporting import style
-from simulations._reporting.axis import ErrorAxis
-from simulations._reporting.boxplots import draw_boxplots
-from simulations._reporting.figures import write_figures
+from simulations._reporting.figures import style, write_figures
+from simulations._reporting.figures.axis import ErrorAxis
+from simulations._reporting.figures.boxplots import draw_boxplots
+from simulations._reporting.figures.tradeoff import draw_tradeoff
 from simulations._reporting.gallery import boxplot_figures
-from simulations._reporting.study import ERRORS, Study
-from simulations._reporting.tradeoff import draw_tradeoff
+from simulations._reporting.scoreboard import ERRORS, Scoreboard
 
 TINY = {"datasets": {"d": {}}, "mechanisms": ["MCAR"], "rates": [0.2]}
 
@@ -20,7 +19,7 @@ def of_type(axes, kind):
 def test_each_group_with_a_method_gives_three_figures(make_run):
     groups = {"a": ["extra", "som"], "b": ["som"], "c": []}
     run = make_run({name: {"use": "x", "figures": g} for name, g in groups.items()}, **TINY)
-    assert [(figure.stem, figure.methods) for figure in boxplot_figures(Study(run))] == [
+    assert [(figure.stem, figure.methods) for figure in boxplot_figures(Scoreboard(run))] == [
         *((f"som_{error}", ["a", "b"]) for error in ERRORS),
         *((f"extra_{error}", ["a"]) for error in ERRORS),
     ]
@@ -52,8 +51,8 @@ def test_boxes_stand_at_their_quartiles_and_gaps_are_marked(make_run):
             fit["status"] = "failed"
 
     methods = {name: {"use": "x"} for name in ("fine", "never", "once")}
-    study = Study(make_run(methods, alter, replicates=5, **TINY))
-    figure = draw_boxplots(study, list(methods), "imputation_error")
+    board = Scoreboard(make_run(methods, alter, replicates=5, **TINY))
+    figure = draw_boxplots(board, list(methods), "imputation_error")
     (axes,) = figure.axes
     tick_values = [float(label.get_text()) for label in axes.get_yticklabels()]
     fine, once = (
@@ -71,7 +70,9 @@ def test_error_against_time_uses_the_shared_replicates(make_run):
         fit.update(imputation_error=1.0 + fit["replicate"], seconds=2.0 + fit["replicate"])
 
     run = make_run({"all": {"use": "x"}, "few": {"use": "x", "replicates": 3}}, alter, **TINY)
-    first, second = (line.get_xydata().tolist() for line in draw_tradeoff(Study(run)).axes[0].lines)
+    first, second = (
+        line.get_xydata().tolist() for line in draw_tradeoff(Scoreboard(run)).axes[0].lines
+    )
     assert first == second
     assert first[0][0] == 3
 
@@ -92,17 +93,17 @@ def test_methods_on_one_scale_get_a_plain_axis():
 
 def test_colours_follow_the_method_and_never_repeat(make_run, paper_methods):
     many = {f"other{i}": {"use": "missom", "params": {"epochs": i}} for i in range(20)}
-    crowded = style.method_colours(Study(make_run(many | paper_methods, **TINY)))
-    alone = style.method_colours(Study(make_run({"renamed": {"use": "knn"}}, **TINY)))
+    crowded = style.method_colours(Scoreboard(make_run(many | paper_methods, **TINY)))
+    alone = style.method_colours(Scoreboard(make_run({"renamed": {"use": "knn"}}, **TINY)))
     assert alone["renamed"] == crowded["m-knn"]
     assert len(set(crowded.values())) == 29
 
 
 @pytest.mark.filterwarnings("error")
 def test_names_are_drawn_as_text_and_inside_the_figure(hostile_run, hostile_names):
-    study = Study(hostile_run)
+    board = Scoreboard(hostile_run)
     with style.house_style():
-        for figure in (draw_boxplots(study, hostile_names, ERRORS[0]), draw_tradeoff(study)):
+        for figure in (draw_boxplots(board, hostile_names, ERRORS[0]), draw_tradeoff(board)):
             figure.draw_without_rendering()
             assert hostile_names[4] in [text.get_text() for text in figure.legends[0].get_texts()]
             drawn = figure.get_tightbbox()

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from simulations._reporting import inference
+from simulations._reporting.statistics import inference
 
 NAN = np.nan
 

@@ -8,9 +8,9 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from simulations._reporting.study import Study
-from simulations._reporting.table import number
+from simulations._reporting.scoreboard import Scoreboard
 from simulations._reporting.tables import build_tables, write_tables
+from simulations._reporting.tables.exhibit import number
 
 METHODS = {
     "base": {"use": "missom"},
@@ -35,7 +35,7 @@ def run(make_run):
 
 
 def data(run, name):
-    return build_tables(Study(run))[name].data
+    return build_tables(Scoreboard(run))[name].data
 
 
 def test_summary_matches_pandas_and_counts_every_fit(run):

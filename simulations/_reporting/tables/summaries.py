@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from simulations._reporting.inference import mean_and_sd, mean_estimate
-from simulations._reporting.study import LABELS, Study
-from simulations._reporting.table import (
-    Table,
+from simulations._reporting.scoreboard import LABELS, Scoreboard
+from simulations._reporting.statistics.inference import mean_and_sd, mean_estimate
+from simulations._reporting.tables.exhibit import (
+    Exhibit,
     interval,
     mean_with_sd,
     number,
@@ -19,29 +19,29 @@ _TABLE_1_SCORES = ("topographic_error", "quantization_error", "imputation_error"
 _LONGEST_REASON = 300
 
 
-def table1(study: Study) -> Table:
+def table1(board: Scoreboard) -> Exhibit:
     """Chosen methods side by side on one dataset, laid out as the paper's Table 1."""
-    chosen = study.config.get("table1") or {}
-    dataset = chosen.get("dataset") or next(iter(study.datasets), "")
-    scenarios = sorted(study.scenarios_of(dataset), key=lambda s: study.rates.index(s.rate))
-    present = {method for scenario in scenarios for method in study.methods_in(scenario)}
-    methods = [method for method in chosen.get("methods") or study.methods if method in present]
-    shared = {scenario: study.shared_replicates(scenario, methods) for scenario in scenarios}
+    chosen = board.config.get("table1") or {}
+    dataset = chosen.get("dataset") or next(iter(board.datasets), "")
+    scenarios = sorted(board.scenarios_of(dataset), key=lambda s: board.rates.index(s.rate))
+    present = {method for scenario in scenarios for method in board.methods_in(scenario)}
+    methods = [method for method in chosen.get("methods") or board.methods if method in present]
+    shared = {scenario: board.shared_replicates(scenario, methods) for scenario in scenarios}
 
     records, rows = [], []
     for score in _TABLE_1_SCORES:
         for method in methods:
             rows.append([LABELS[score], method])
             for scenario in scenarios:
-                values = study.values(score, scenario, method)[shared[scenario]]
+                values = board.values(score, scenario, method)[shared[scenario]]
                 mean, sd = mean_and_sd(values)
                 records.append((*scenario, score, method, len(values), _count(values), mean, sd))
                 rows[-1].append(mean_with_sd(mean, sd))
     for method in methods:
-        statuses = [study.status(scenario, method)[shared[scenario]] for scenario in scenarios]
+        statuses = [board.status(scenario, method)[shared[scenario]] for scenario in scenarios]
         counts = [f"{(status == 'ok').sum()} of {len(status)}" for status in statuses]
         rows.append(["Fits with a result", method, *counts])
-    return Table(
+    return Exhibit(
         "table1",
         "Side by side, as in the paper's Table 1",
         f"Mean (sd) on the dataset {dataset}, over the replicates on which all of these methods "
@@ -52,19 +52,19 @@ def table1(study: Study) -> Table:
     )
 
 
-def summary(study: Study) -> Table:
+def summary(board: Scoreboard) -> Exhibit:
     """Every method in every scenario."""
     records, rows = [], []
-    for scenario in study.scenarios:
-        for method in study.methods_in(scenario):
-            counts = [int((study.status(scenario, method) == status).sum()) for status in STATUSES]
-            moments = [mean_and_sd(study.values(score, scenario, method)) for score in LABELS]
+    for scenario in board.scenarios:
+        for method in board.methods_in(scenario):
+            counts = [int((board.status(scenario, method) == status).sum()) for status in STATUSES]
+            moments = [mean_and_sd(board.values(score, scenario, method)) for score in LABELS]
             records.append((*scenario, method, *counts, *np.ravel(moments)))
             shown = [mean_with_sd(*pair) for pair in moments]
             rows.append([*scenario_cells(scenario), method, *map(str, counts), *shown])
     moment_names = [f"{score}_{moment}" for score in LABELS for moment in ("mean", "sd")]
     status_labels = ["OK", "N/A", "Failed", "Timeout"]
-    return Table(
+    return Exhibit(
         "summary",
         "Summary",
         "The number of fits by status (N/A: not applicable), and the mean (sd) over the fits with "
@@ -75,17 +75,17 @@ def summary(study: Study) -> Table:
     )
 
 
-def coverage(study: Study) -> Table:
+def coverage(board: Scoreboard) -> Exhibit:
     """How often the 90% intervals hold the true value, for methods that give intervals."""
     records, rows = [], []
-    for method in study.methods:
-        for dataset in study.datasets:
-            for mechanism in study.mechanisms:
-                scenarios = [s for s in study.scenarios_of(dataset) if s.mechanism == mechanism]
-                values = np.array([study.values("coverage_90", s, method) for s in scenarios])
+    for method in board.methods:
+        for dataset in board.datasets:
+            for mechanism in board.mechanisms:
+                scenarios = [s for s in board.scenarios_of(dataset) if s.mechanism == mechanism]
+                values = np.array([board.values("coverage_90", s, method) for s in scenarios])
                 if not _count(values):
                     continue
-                fits = sum(int((study.status(s, method) != "").sum()) for s in scenarios)
+                fits = sum(int((board.status(s, method) != "").sum()) for s in scenarios)
                 seen = np.isfinite(values).any(axis=0)
                 share = mean_estimate(np.nanmean(values[:, seen], axis=0))
                 low, high = np.clip([share.low, share.high], 0, 1)
@@ -94,7 +94,7 @@ def coverage(study: Study) -> Table:
                 counted = f"{_count(values)} of {fits}"
                 rows.append([*names, counted, number(share.value), interval(low, high)])
     columns = ["method", "dataset", "mechanism", "fits", "ok", "coverage_90", "low", "high"]
-    return Table(
+    return Exhibit(
         "coverage",
         "Coverage of 90% intervals",
         "The share of masked cells whose true value lies in the method's interval, averaged over "
@@ -105,9 +105,9 @@ def coverage(study: Study) -> Table:
     )
 
 
-def failures(study: Study) -> Table:
+def failures(board: Scoreboard) -> Exhibit:
     """The fits without a result, by cause."""
-    lost = study.scores[study.scores["status"] != "ok"]
+    lost = board.scores[board.scores["status"] != "ok"]
     causes = lost["reason"].str.replace(r"\d+", "0", regex=True)
     groups = [fits for _, fits in lost.groupby(["status", "method", "dataset", causes])]
     groups.sort(key=lambda fits: fits["status"].iloc[0] == "not_applicable")
@@ -119,7 +119,7 @@ def failures(study: Study) -> Table:
         records.append((*names, len(fits), where, first.reason))
         reason = first.reason[:_LONGEST_REASON] + "..." * (len(first.reason) > _LONGEST_REASON)
         rows.append([*names[:2], first.status.replace("_", " "), str(len(fits)), where, reason])
-    return Table(
+    return Exhibit(
         "failures",
         "Fits without a result",
         "Reasons that differ only in their numbers share a row. scores.csv has each one in full.",

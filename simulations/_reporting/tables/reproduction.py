@@ -7,13 +7,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from simulations._reporting import verdicts
-from simulations._reporting.claims import Claim
-from simulations._reporting.inference import mean_and_sd
-from simulations._reporting.study import LABELS, Scenario, Study
-from simulations._reporting.table import (
+from simulations._reporting.paper import verdicts
+from simulations._reporting.paper.claims import Claim
+from simulations._reporting.scoreboard import LABELS, Scenario, Scoreboard
+from simulations._reporting.statistics.inference import mean_and_sd
+from simulations._reporting.tables.exhibit import (
     ABSENT,
-    Table,
+    Exhibit,
     interval,
     mean_with_sd,
     number,
@@ -25,7 +25,7 @@ from simulations._results.run import SCENARIO
 PART_HEADER = ["Part", "Claimed", "Effect", "95% interval", "Checks", "The part"]
 _OUTCOMES = (verdicts.SUPPORTED, verdicts.OPEN, verdicts.CONTRADICTED)
 # Table 1 of Rejeb, Duveau and Rebafka (arXiv:2202.07963), as printed.
-_PRINTED = Path(__file__).with_name("printed_table1.csv")
+_PRINTED = Path(__file__).parents[1] / "paper" / "printed_table1.csv"
 _AGREEMENT = 0.1
 # Our column, the printed row that it is set against, and its label.
 _READINGS = (
@@ -40,7 +40,7 @@ _READINGS = (
 _READING_LABELS = {ours: label for ours, _, label in _READINGS}
 
 
-def claims_table(claims: list[Claim]) -> Table:
+def claims_table(claims: list[Claim]) -> Exhibit:
     """One row for each part of each claim."""
     records, rows = [], []
     for claim in claims:
@@ -56,7 +56,7 @@ def claims_table(claims: list[Claim]) -> Table:
             rows.append([*lead, *part_cells(part)])
     columns = ["claim", "statement", "verdict", "part", "claimed_low", "claimed_high"]
     columns += ["effect", "low", "high", "replicates", *_OUTCOMES, "part_verdict"]
-    return Table(
+    return Exhibit(
         "claims",
         "The paper's claims",
         f"{verdicts.RULE} Checks are counted as supported / open / contradicted. A ratio is the "
@@ -85,7 +85,7 @@ def part_cells(part: verdicts.Part) -> list[str]:
     ]
 
 
-def checks_table(claims: list[Claim]) -> Table:
+def checks_table(claims: list[Claim]) -> Exhibit:
     """Every check behind the verdicts."""
     records, rows = [], []
     parts = [(claim, part) for claim in claims for part in claim.parts]
@@ -99,7 +99,7 @@ def checks_table(claims: list[Claim]) -> Table:
             rows.append([str(claim.number), part.statement, *scenario_cells(scenario), *shown])
     columns = ["compared", "effect", "low", "high", "replicates", "outcome"]
     labels = ["Compared", "Replicates", "Effect", "95% interval", "Outcome"]
-    return Table(
+    return Exhibit(
         "claim_checks",
         "The checks behind the verdicts",
         "Where a claim names several rivals, the row shows the one least favourable to it.",
@@ -109,20 +109,20 @@ def checks_table(claims: list[Claim]) -> Table:
     )
 
 
-def printed_table(study: Study) -> Table:
+def printed_table(board: Scoreboard) -> Exhibit:
     """The paper's Table 1 beside ours, cell by cell."""
     printed = pd.read_csv(_PRINTED)
-    names = study.roles()
-    mixtures = {name: kind for name, kind in study.paper_datasets().items() if kind != "wine"}
+    names = board.roles()
+    mixtures = {name: kind for name, kind in board.paper_datasets().items() if kind != "wine"}
     records, rows = [], []
     for (dataset, variant), (score, row, label) in itertools.product(mixtures.items(), _READINGS):
         for cell in printed[printed["score"] == row].itertuples():
             scenario = Scenario(dataset, cell.mechanism, cell.rate)
             method = names.get("basic" if cell.algorithm == "basic" else "missom")
-            if method not in study.methods_in(scenario):
+            if method not in board.methods_in(scenario):
                 continue
-            values = study.values(score, scenario, method)
-            fits, ok = (study.status(scenario, method) != "").sum(), np.isfinite(values).sum()
+            values = board.values(score, scenario, method)
+            fits, ok = (board.status(scenario, method) != "").sum(), np.isfinite(values).sum()
             mean, sd = mean_and_sd(values)
             ratio = mean / cell.mean
             judged = score != "seconds" and ok > 0
@@ -137,7 +137,7 @@ def printed_table(study: Study) -> Table:
             )
     columns = ["variant", "score", "algorithm", "printed_mean", "printed_sd", "mean", "sd"]
     labels = ["Printed", "Ours", "Fits", "Ours / printed", "Agrees"]
-    return Table(
+    return Exhibit(
         "printed_table1",
         "The printed Table 1 beside ours",
         f"Mean (sd). A cell agrees if our mean is within {_AGREEMENT:.0%} of the printed one. "
@@ -148,7 +148,7 @@ def printed_table(study: Study) -> Table:
     )
 
 
-def agreement_table(cells: Table) -> Table:
+def agreement_table(cells: Exhibit) -> Exhibit:
     """What agrees with the printed Table 1 and what does not."""
     judged = cells.data[cells.data["agrees"] != ""]
     records, rows = [], []
@@ -161,7 +161,7 @@ def agreement_table(cells: Table) -> Table:
         shown = [f"{agreeing} of {len(group)}", number(median, 2), interval(low, high, 2)]
         rows.append([f"{dataset} ({variant})", _READING_LABELS[score], *shown])
     columns = ["cells", "agreeing", "median_ratio", "lowest_ratio", "highest_ratio"]
-    return Table(
+    return Exhibit(
         "printed_agreement",
         "Agreement with the printed Table 1",
         f"A cell agrees if our mean is within {_AGREEMENT:.0%} of the printed one. The paper's "

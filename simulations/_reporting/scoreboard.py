@@ -43,7 +43,7 @@ class Scenario(NamedTuple):
     rate: float
 
 
-class Study:
+class Scoreboard:
     """Scores by scenario, method and replicate, in the config's order."""
 
     def __init__(self, run: Run) -> None:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from simulations._reporting.study import Scenario
+from simulations._reporting.scoreboard import Scenario
 
 ABSENT = "\N{EN DASH}"
 _MINUS = "\N{MINUS SIGN}"
@@ -15,7 +15,7 @@ _WRAP_BEYOND = 44
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class Exhibit:
     """`data` is for programs and goes to CSV; `header` and `rows` are for readers."""
 
     name: str
@@ -72,7 +72,7 @@ def one_line(text: str) -> str:
     return text if text.isprintable() else "".join(c if c.isprintable() else " " for c in text)
 
 
-def to_markdown(table: Table) -> str:
+def to_markdown(table: Exhibit) -> str:
     def escape(text: str) -> str:
         text = re.sub(r"([\\`*_\[\]|~$])", r"\\\1", one_line(text))
         return text.replace("&", "&amp;").replace("<", "&lt;")
@@ -130,7 +130,7 @@ _LATEX_SYMBOLS = {
 }
 
 
-def to_latex(table: Table) -> str:
+def to_latex(table: Exhibit) -> str:
     def line(cells: list[str]) -> str:
         return " & ".join(map(_latex_text, cells)) + " \\\\\n"
 

@@ -7,9 +7,9 @@ import pandas as pd
 from scipy import stats
 
 from missom._shared.types import Floats
-from simulations._reporting import inference
-from simulations._reporting.study import ERRORS, Scenario, Study
-from simulations._reporting.table import ABSENT, Table, interval, number, scenario_cells
+from simulations._reporting.scoreboard import ERRORS, Scenario, Scoreboard
+from simulations._reporting.statistics import inference
+from simulations._reporting.tables.exhibit import ABSENT, Exhibit, interval, number, scenario_cells
 from simulations._results.run import SCENARIO
 
 _SCORES = (*ERRORS, "seconds")
@@ -30,16 +30,16 @@ class _Test(NamedTuple):
     outcome: str
 
 
-def paired(study: Study) -> Table:
+def paired(board: Scoreboard) -> Exhibit:
     """Each method against the baseline, scenario by scenario."""
     records, rows = [], []
-    for scenario in study.scenarios:
-        if study.baseline not in study.methods_in(scenario):
+    for scenario in board.scenarios:
+        if board.baseline not in board.methods_in(scenario):
             continue
-        methods = [method for method in study.methods_in(scenario) if method != study.baseline]
-        tests = {score: _paired_tests(study, scenario, methods, score) for score in _SCORES}
+        methods = [method for method in board.methods_in(scenario) if method != board.baseline]
+        tests = {score: _paired_tests(board, scenario, methods, score) for score in _SCORES}
         for index, method in enumerate(methods):
-            fits = int(study.shared_replicates(scenario, [method, study.baseline]).sum())
+            fits = int(board.shared_replicates(scenario, [method, board.baseline]).sum())
             own = {score: tests[score][index] for score in _SCORES}
             records += [(*scenario, method, score, fits, *test) for score, test in own.items()]
             pairs = max(test.pairs for test in own.values())
@@ -47,10 +47,10 @@ def paired(study: Study) -> Table:
             rows.append(
                 [*scenario_cells(scenario), method, counted, *map(_test_cell, own.values())]
             )
-    return Table(
+    return Exhibit(
         "paired",
         "Paired comparison",
-        f"Each method minus {study.baseline} on the same data and masks; below zero is better. A "
+        f"Each method minus {board.baseline} on the same data and masks; below zero is better. A "
         "cell gives the mean difference with its 95% interval and, in brackets, Wilcoxon's p-value "
         "and the share of replicates won. Holm's adjustment runs over the methods of one scenario "
         "and score. Fewer than six pairs can never be significant.",
@@ -60,17 +60,17 @@ def paired(study: Study) -> Table:
     )
 
 
-def ranks(study: Study) -> Table:
+def ranks(board: Scoreboard) -> Exhibit:
     """Mean ranks, scenario by scenario."""
     records, rows = [], []
-    for scenario in study.scenarios:
-        methods = [method for method in study.methods_in(scenario) if method in study.rivals]
-        shared = study.shared_replicates(scenario, methods)
+    for scenario in board.scenarios:
+        methods = [method for method in board.methods_in(scenario) if method in board.rivals]
+        shared = board.shared_replicates(scenario, methods)
         if not methods or not shared.any():
             continue
         by_score = [
             inference.mean_ranks(
-                np.array([study.values(score, scenario, method)[shared] for method in methods])
+                np.array([board.values(score, scenario, method)[shared] for method in methods])
             )
             for score in _SCORES
         ]
@@ -78,7 +78,7 @@ def ranks(study: Study) -> Table:
             records.append((*scenario, method, int(shared.sum()), *means))
             shown = [number(mean, 2) for mean in means]
             rows.append([*scenario_cells(scenario), method, str(shared.sum()), *shown])
-    return Table(
+    return Exhibit(
         "ranks",
         "Mean ranks",
         "1 is best. Methods are ranked on the replicates on which all of them were run, and a fit "
@@ -89,7 +89,7 @@ def ranks(study: Study) -> Table:
     )
 
 
-def overview(study: Study, paired_tests: Table, scenario_ranks: Table) -> Table:
+def overview(board: Scoreboard, paired_tests: Exhibit, scenario_ranks: Exhibit) -> Exhibit:
     """The paired tests and the ranks, gathered by dataset."""
     tally = paired_tests.data.value_counts(["dataset", "method", "score", "outcome"]).to_dict()
     grouped = scenario_ranks.data.groupby(["dataset", "method"], sort=False)
@@ -101,11 +101,11 @@ def overview(study: Study, paired_tests: Table, scenario_ranks: Table) -> Table:
             counts = [tally.get((dataset, method, score, outcome), 0) for outcome in _OUTCOMES]
             records.append((dataset, method, score, rank, *counts))
             rows[-1].append(number(rank, 1) + f" ({'/'.join(map(str, counts))})" * any(counts))
-    return Table(
+    return Exhibit(
         "overview",
         "Standing by dataset",
         "Mean rank (1 is best) and, in brackets, the number of scenarios in which the method is "
-        f"better than / not told apart from / worse than {study.baseline}. Scenarios without a "
+        f"better than / not told apart from / worse than {board.baseline}. Scenarios without a "
         "pair of results count in the ranks only.",
         pd.DataFrame(records, columns=["dataset", "method", "score", "mean_rank", *_OUTCOMES]),
         ["Dataset", "Method", *_SHORT_LABELS.values()],
@@ -113,19 +113,19 @@ def overview(study: Study, paired_tests: Table, scenario_ranks: Table) -> Table:
     )
 
 
-def ratios(study: Study) -> Table:
+def ratios(board: Scoreboard) -> Exhibit:
     """Imputation error relative to the baseline, by dataset and over all datasets."""
     records, rows = [], []
-    for method in study.rivals:
-        if method == study.baseline:
+    for method in board.rivals:
+        if method == board.baseline:
             continue
-        by_dataset = [_ratio(study, method, study.scenarios_of(name)) for name in study.datasets]
+        by_dataset = [_ratio(board, method, board.scenarios_of(name)) for name in board.datasets]
         pooled, fits, pairs = zip(*by_dataset, strict=True)
         overall = (inference.pool(pooled), sum(fits), sum(pairs))
         everywhere = all(ratio.n for ratio in pooled)
         rows.append([method])
         for name, (ratio, n_fits, n_pairs) in zip(
-            [*study.datasets, None], [*by_dataset, overall], strict=True
+            [*board.datasets, None], [*by_dataset, overall], strict=True
         ):
             value, low, high, _ = ratio.estimate()
             partial = n_pairs < n_fits or (name is None and not everywhere)
@@ -133,34 +133,36 @@ def ratios(study: Study) -> Table:
             rows[-1].append(number(value) + "*" * partial if n_pairs else ABSENT)
         rows[-1].append(interval(low, high))
     columns = ["method", "dataset", "fits", "pairs", "ratio", "low", "high", "partial"]
-    return Table(
+    return Exhibit(
         "ratios",
         "Imputation error relative to the baseline",
-        f"Each method's mean error over that of {study.baseline}, as a geometric mean over "
+        f"Each method's mean error over that of {board.baseline}, as a geometric mean over "
         "scenarios; below 1 is better. A star marks a ratio that leaves out fits without a result, "
         "or whole datasets.",
         pd.DataFrame(records, columns=columns),
-        ["Method", *study.datasets, "Geometric mean", "95% interval"],
+        ["Method", *board.datasets, "Geometric mean", "95% interval"],
         rows,
     )
 
 
 def _ratio(
-    study: Study, method: str, scenarios: list[Scenario]
+    board: Scoreboard, method: str, scenarios: list[Scenario]
 ) -> tuple[inference.LogRatio, int, int]:
     """The pooled ratio, the cells in which both were run, and those with both results."""
-    both = [method, study.baseline]
+    both = [method, board.baseline]
     each = [
-        inference.log_ratio(*(study.values("imputation_error", scenario, m) for m in both))
+        inference.log_ratio(*(board.values("imputation_error", scenario, m) for m in both))
         for scenario in scenarios
     ]
-    fits = sum(int(study.shared_replicates(scenario, both).sum()) for scenario in scenarios)
+    fits = sum(int(board.shared_replicates(scenario, both).sum()) for scenario in scenarios)
     return inference.pool(each), fits, sum(ratio.n for ratio in each)
 
 
-def _paired_tests(study: Study, scenario: Scenario, methods: list[str], score: str) -> list[_Test]:
-    baseline = study.values(score, scenario, study.baseline)
-    gaps = [study.values(score, scenario, method) - baseline for method in methods]
+def _paired_tests(
+    board: Scoreboard, scenario: Scenario, methods: list[str], score: str
+) -> list[_Test]:
+    baseline = board.values(score, scenario, board.baseline)
+    gaps = [board.values(score, scenario, method) - baseline for method in methods]
     raw = [inference.wilcoxon(gap) for gap in gaps]
     return [
         _Test(*inference.mean_estimate(gap), p, holm, inference.win_rate(gap), _outcome(gap, holm))

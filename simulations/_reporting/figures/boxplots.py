@@ -13,10 +13,10 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from missom._shared.types import Floats
-from simulations._reporting import style
-from simulations._reporting.axis import NOTE_HEIGHT, ErrorAxis
-from simulations._reporting.study import LABELS, Scenario, Study
-from simulations._reporting.table import percent
+from simulations._reporting.figures import style
+from simulations._reporting.figures.axis import NOTE_HEIGHT, ErrorAxis
+from simulations._reporting.scoreboard import LABELS, Scenario, Scoreboard
+from simulations._reporting.tables.exhibit import percent
 
 _NOTES = {"x": "no result", "+": "some fits without a result", "_": "not run"}
 # In inches.
@@ -33,10 +33,10 @@ class _Box:
     note: str
 
 
-def draw_boxplots(study: Study, methods: list[str], score: str) -> Figure:
+def draw_boxplots(board: Scoreboard, methods: list[str], score: str) -> Figure:
     """One panel for each dataset on which any of `methods` was run."""
-    colours = style.method_colours(study)
-    panels = {dataset: _boxes(study, dataset, methods, score) for dataset in study.datasets}
+    colours = style.method_colours(board)
+    panels = {dataset: _boxes(board, dataset, methods, score) for dataset in board.datasets}
     panels = {name: boxes for name, boxes in panels.items() if any(b.note != "_" for b in boxes)}
     notes = {box.note for boxes in panels.values() for box in boxes}
     entries: list[tuple[Artist, str]] = [
@@ -49,7 +49,7 @@ def draw_boxplots(study: Study, methods: list[str], score: str) -> Figure:
     ]
 
     group = max(_NARROWEST_SLOT * (len(methods) + 1), _NARROWEST_GROUP)
-    needed = group * len(study.mechanisms) * len(study.rates)
+    needed = group * len(board.mechanisms) * len(board.rates)
     width = max(style.PAGE_WIDTH - _LEFT - _RIGHT, needed)
     step = _BELOW + _PANEL + _ABOVE
     figure = style.figure_with_legend(_LEFT + width + _RIGHT, 0.2 + step * len(panels), entries)
@@ -57,7 +57,7 @@ def draw_boxplots(study: Study, methods: list[str], score: str) -> Figure:
         bottom = 0.2 + step * (len(panels) - 1 - row) + _BELOW
         axes = figure.add_axes(style.rectangle(figure, _LEFT, bottom, width, _PANEL))
         _draw_boxes(axes, boxes, colours)
-        _label_scenarios(axes, study)
+        _label_scenarios(axes, board)
         title = style.drawable(dataset, 90).replace("\n", " ")
         axes.set_title(title, loc="left", pad=14, fontsize=8.5, fontweight="bold")
         axes.set_ylabel(LABELS[score])
@@ -66,15 +66,15 @@ def draw_boxplots(study: Study, methods: list[str], score: str) -> Figure:
     return figure
 
 
-def _boxes(study: Study, dataset: str, methods: list[str], score: str) -> list[_Box]:
+def _boxes(board: Scoreboard, dataset: str, methods: list[str], score: str) -> list[_Box]:
     """Lay the boxes out so that scenario number i spans x from i to i + 1."""
     boxes = []
-    for group, (mechanism, rate) in enumerate(itertools.product(study.mechanisms, study.rates)):
+    for group, (mechanism, rate) in enumerate(itertools.product(board.mechanisms, board.rates)):
         scenario = Scenario(dataset, mechanism, rate)
         for slot, method in enumerate(methods, start=1):
-            values = study.values(score, scenario, method)
+            values = board.values(score, scenario, method)
             values = values[np.isfinite(values)]
-            fits = (study.status(scenario, method) != "").sum()
+            fits = (board.status(scenario, method) != "").sum()
             note = "_" if not fits else "x" if not len(values) else "+" * int(len(values) < fits)
             boxes.append(_Box(method, group + slot / (len(methods) + 1), values, note))
     return boxes
@@ -123,16 +123,16 @@ def _draw_boxes(axes: Axes, boxes: list[_Box], colours: dict[str, str]) -> None:
             )
 
 
-def _label_scenarios(axes: Axes, study: Study) -> None:
-    n_rates = len(study.rates)
-    labels = [percent(rate) for rate in study.rates] * len(study.mechanisms)
+def _label_scenarios(axes: Axes, board: Scoreboard) -> None:
+    n_rates = len(board.rates)
+    labels = [percent(rate) for rate in board.rates] * len(board.mechanisms)
     axes.set_xticks(np.arange(len(labels)) + 0.5, labels)
     axes.set_xlim(0, len(labels))
     axes.tick_params(axis="x", length=0)
     for edge in range(1, len(labels)):
         strong = edge % n_rates == 0
         axes.axvline(edge, color="#777777" if strong else "#e6e6e6", linewidth=0.5, zorder=1)
-    for index, mechanism in enumerate(study.mechanisms):
+    for index, mechanism in enumerate(board.mechanisms):
         x = (index + 0.5) * n_rates
         name = style.drawable(mechanism, 40)
         axes.text(x, 1.02, name, transform=axes.get_xaxis_transform(), ha="center", va="bottom")

@@ -10,9 +10,9 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, NullFormatter
 
-from simulations._reporting import style
-from simulations._reporting.axis import ErrorAxis
-from simulations._reporting.study import LABELS, Study
+from simulations._reporting.figures import style
+from simulations._reporting.figures.axis import ErrorAxis
+from simulations._reporting.scoreboard import LABELS, Scoreboard
 
 # In inches.
 _LEFT, _RIGHT, _BELOW, _PANEL, _ABOVE = 0.66, 0.16, 0.46, 1.9, 0.3
@@ -25,10 +25,10 @@ class _Point(NamedTuple):
     complete: bool
 
 
-def draw_tradeoff(study: Study) -> Figure:
+def draw_tradeoff(board: Scoreboard) -> Figure:
     """One panel for each dataset, with one point for each rival."""
-    colours, markers = style.method_colours(study), style.method_markers(study)
-    panels = {dataset: _points(study, dataset) for dataset in study.datasets}
+    colours, markers = style.method_colours(board), style.method_markers(board)
+    panels = {dataset: _points(board, dataset) for dataset in board.datasets}
 
     def symbol(method: str, x: list[float], y: list[float], *, filled: bool) -> Line2D:
         colour = colours[method]
@@ -38,7 +38,7 @@ def draw_tradeoff(study: Study) -> Figure:
     shown = {method for points in panels.values() for method in points}
     entries: list[tuple[Artist, str]] = [
         (symbol(m, [], [], filled=m in shown), m if m in shown else f"{m} (no result)")
-        for m in study.rivals
+        for m in board.rivals
     ]
     if any(not point.complete for points in panels.values() for point in points.values()):
         hollow = Line2D([], [], marker="o", ls="", mfc="none", mec=style.INK)
@@ -66,23 +66,23 @@ def draw_tradeoff(study: Study) -> Figure:
     return figure
 
 
-def _points(study: Study, dataset: str) -> dict[str, _Point]:
+def _points(board: Scoreboard, dataset: str) -> dict[str, _Point]:
     # Replicates differ in difficulty, so a method limited to a few must not stand beside the
     # others' mean over all.
     shared = {
-        scenario: study.shared_replicates(
-            scenario, [m for m in study.methods_in(scenario) if m in study.rivals]
+        scenario: board.shared_replicates(
+            scenario, [m for m in board.methods_in(scenario) if m in board.rivals]
         )
-        for scenario in study.scenarios_of(dataset)
+        for scenario in board.scenarios_of(dataset)
     }
     points = {}
-    for method in study.rivals:
+    for method in board.rivals:
         errors, seconds = (
-            np.concatenate([study.values(score, s, method)[kept] for s, kept in shared.items()])
+            np.concatenate([board.values(score, s, method)[kept] for s, kept in shared.items()])
             for score in ("imputation_error", "seconds")
         )
         ok = np.isfinite(errors) & np.isfinite(seconds)
-        fits = sum((study.status(s, method)[kept] != "").sum() for s, kept in shared.items())
+        fits = sum((board.status(s, method)[kept] != "").sum() for s, kept in shared.items())
         if ok.any():
             time = max(float(np.median(seconds[ok])), _SHORTEST_TIME)
             points[method] = _Point(time, float(errors[ok].mean()), ok.sum() == fits)

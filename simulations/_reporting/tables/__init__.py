@@ -4,10 +4,10 @@ import os
 from pathlib import Path
 
 from missom._shared.files import write_text
-from simulations._reporting import reproduction, standings, summaries
-from simulations._reporting.claims import judge_claims
-from simulations._reporting.study import Study
-from simulations._reporting.table import Table, to_latex, to_markdown
+from simulations._reporting.paper.claims import judge_claims
+from simulations._reporting.scoreboard import Scoreboard
+from simulations._reporting.tables import reproduction, standings, summaries
+from simulations._reporting.tables.exhibit import Exhibit, to_latex, to_markdown
 from simulations._results.run import Run, csv_text
 
 _RENDERERS = {
@@ -33,7 +33,7 @@ def write_tables(run: Run, folder: str | os.PathLike[str]) -> list[Path]:
         is written only if it has a row.
     """
     written = []
-    for table in build_tables(Study(run)).values():
+    for table in build_tables(Scoreboard(run)).values():
         for suffix, render in _RENDERERS.items():
             path = Path(folder, "tables", f"{table.name}.{suffix}")
             if table.rows or table.name in ("table1", "summary"):
@@ -44,18 +44,18 @@ def write_tables(run: Run, folder: str | os.PathLike[str]) -> list[Path]:
     return written
 
 
-def build_tables(study: Study) -> dict[str, Table]:
+def build_tables(board: Scoreboard) -> dict[str, Exhibit]:
     """Every table by name, those without rows included."""
-    claims = judge_claims(study)
-    paired, ranks = standings.paired(study), standings.ranks(study)
-    printed = reproduction.printed_table(study)
+    claims = judge_claims(board)
+    paired, ranks = standings.paired(board), standings.ranks(board)
+    printed = reproduction.printed_table(board)
     tables = [
-        summaries.table1(study),
-        summaries.summary(study),
-        summaries.coverage(study),
-        summaries.failures(study),
-        standings.overview(study, paired, ranks),
-        standings.ratios(study),
+        summaries.table1(board),
+        summaries.summary(board),
+        summaries.coverage(board),
+        summaries.failures(board),
+        standings.overview(board, paired, ranks),
+        standings.ratios(board),
         paired,
         ranks,
         reproduction.claims_table(claims),

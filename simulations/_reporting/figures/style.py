@@ -17,8 +17,8 @@ from matplotlib.font_manager import findfont, get_font
 from PIL import Image
 
 from missom._shared.files import atomic_path
-from simulations._reporting.study import Study
-from simulations._reporting.table import one_line
+from simulations._reporting.scoreboard import Scoreboard
+from simulations._reporting.tables.exhibit import one_line
 
 INK = "#222222"
 PAGE_WIDTH = 7.2  # inches: two journal columns
@@ -65,17 +65,17 @@ def house_style() -> Iterator[None]:
         yield
 
 
-def method_colours(study: Study) -> dict[str, str]:
+def method_colours(board: Scoreboard) -> dict[str, str]:
     """One colour per method. The paper's methods keep theirs in every study."""
-    fixed = {name: _ROLE_COLOURS.get(role) for role, name in study.roles().items()}
+    fixed = {name: _ROLE_COLOURS.get(role) for role, name in board.roles().items()}
     # Steps of the golden ratio keep successive colours apart.
     spare = (to_hex(matplotlib.colormaps["viridis"](i * 0.618034 % 1)) for i in itertools.count(1))
     others = itertools.chain(_OTHER_COLOURS, spare)
-    return {name: fixed.get(name) or next(others) for name in study.config["methods"]}
+    return {name: fixed.get(name) or next(others) for name in board.config["methods"]}
 
 
-def method_markers(study: Study) -> dict[str, str]:
-    return dict(zip(study.methods, itertools.cycle(_MARKERS)))
+def method_markers(board: Scoreboard) -> dict[str, str]:
+    return dict(zip(board.methods, itertools.cycle(_MARKERS)))
 
 
 def drawable(name: str, width: int) -> str:

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simulations._reporting.inference import LogRatio, log_ratio, pool, share_estimate
-from simulations._reporting.study import ERRORS, Scenario, Study
-from simulations._reporting.verdicts import CONTRADICTED, OPEN, SUPPORTED, Check, Part, Range
+from simulations._reporting.paper.verdicts import CONTRADICTED, OPEN, SUPPORTED, Check, Part, Range
+from simulations._reporting.scoreboard import ERRORS, Scenario, Scoreboard
+from simulations._reporting.statistics.inference import LogRatio, log_ratio, pool, share_estimate
 
 _IMPUTATION, _QUANTIZATION, _TOPOGRAPHIC = ERRORS
 _MECHANISMS = ("MCAR", "MAR", "MNAR")
@@ -42,9 +42,9 @@ class _Side(NamedTuple):
 _Contest = tuple[_Side, list[_Side]]
 
 
-def judge_claims(study: Study) -> list[Claim]:
+def judge_claims(board: Scoreboard) -> list[Claim]:
     """Test those of the paper's claims whose methods and datasets the study has."""
-    paper = _Paper(study)
+    paper = _Paper(board)
     claims = [
         ("Cottrell has the best quantization error, and missSOM comes next.", paper.quantization),
         ("missSOM's topographic error is below Cottrell's.", paper.topography),
@@ -77,11 +77,11 @@ def judge_claims(study: Study) -> list[Claim]:
 class _Paper:
     """The paper's methods and scenarios within a study, and one method per claim."""
 
-    def __init__(self, study: Study) -> None:
-        self.study = study
-        self.names = study.roles()
-        self.kinds = study.paper_datasets()
-        self.scenarios = [s for s in study.scenarios_of(*self.kinds) if s.mechanism in _MECHANISMS]
+    def __init__(self, board: Scoreboard) -> None:
+        self.board = board
+        self.names = board.roles()
+        self.kinds = board.paper_datasets()
+        self.scenarios = [s for s in board.scenarios_of(*self.kinds) if s.mechanism in _MECHANISMS]
 
     def quantization(self) -> list[Part]:
         where = self._with("missom", "cottrell", "deletion")
@@ -124,7 +124,7 @@ class _Paper:
         checks = []
         for scenario in self._with("deletion"):
             if self.kinds[scenario.dataset] == "wine" and scenario.rate >= _HIGH_RATE:
-                status = self.study.status(scenario, self.names["deletion"])
+                status = self.board.status(scenario, self.names["deletion"])
                 fits = int((status != "").sum())
                 share = share_estimate(int((status == "not_applicable").sum()) / fits, fits)
                 checks.append(Check(*scenario, self.names["deletion"], share, _MOSTLY.judge(share)))
@@ -172,7 +172,7 @@ class _Paper:
     def _with(self, *roles: str) -> list[Scenario]:
         """The scenarios in which all of these methods were run."""
         needed = {self.names.get(role) for role in roles}
-        return [s for s in self.scenarios if needed <= set(self.study.methods_in(s))]
+        return [s for s in self.scenarios if needed <= set(self.board.methods_in(s))]
 
     def _contests(self, where: Iterable[Scenario], role: str, *rivals: str) -> list[_Contest]:
         return [
@@ -200,10 +200,10 @@ class _Paper:
         return Part(statement, claimed, pool(deciding).estimate(), checks)
 
     def _ratio(self, score: str, top: _Side, bottom: _Side) -> LogRatio:
-        return log_ratio(self.study.values(score, *top), self.study.values(score, *bottom))
+        return log_ratio(self.board.values(score, *top), self.board.values(score, *bottom))
 
     def _declines(self, side: _Side) -> bool:
-        return set(self.study.status(*side)) <= {"", "not_applicable"}
+        return set(self.board.status(*side)) <= {"", "not_applicable"}
 
 
 def _least_favourable(ratios: dict[_Side, LogRatio], claimed: Range) -> _Side:

@@ -1,0 +1,1 @@
+"""What the paper claims and prints, and how a run is judged against it."""

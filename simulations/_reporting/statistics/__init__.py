@@ -1,0 +1,1 @@
+"""Estimates, intervals and tests, which the tables, the figures and `compare` share."""
