@@ -4,8 +4,8 @@ import numpy as np
 
 from competitors._checks import check_count
 from missom._shared.jit import kernel
+from missom._shared.moments import column_moments
 from missom._shared.types import Bools, Floats
-from missom._som.space import column_moments
 
 __all__ = ["Amelia"]
 

@@ -13,10 +13,10 @@ from sklearn.utils.validation import check_is_fitted
 
 from missom import _storage
 from missom._columns.inputs import as_matrix, like_input, validated
+from missom._fitting import Trained, train
 from missom._parameters import check_settings, resolve_rng
 from missom._shared.types import Floats, Ints
 from missom._som.codebook import Codebook, Loss
-from missom._som.fitting import Trained, train
 from missom._som.units import mean_neighbor_distance, ward_clusters
 
 if TYPE_CHECKING:

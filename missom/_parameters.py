@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from missom._shared.types import Bools, Floats, Ints
-from missom._som.grid import Grid, default_grid
+from missom._som.grid import Grid
 
 _CHOICES = {
     "topology": ("hexagonal", "rectangular"),
@@ -62,7 +62,7 @@ def _is_pair(value: Any) -> bool:
 
 def resolve_grid(shape: Any, topology: str, toroidal: bool, n_rows: int) -> Grid:
     if shape is None:
-        return default_grid(n_rows, topology, bool(toroidal))
+        return Grid.for_rows(n_rows, topology, bool(toroidal))
     if not _is_pair(shape):
         raise ValueError(f"grid must be None or a pair (xdim, ydim), not {shape!r}")
     return Grid(shape[0], shape[1], topology, bool(toroidal))

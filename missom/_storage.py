@@ -14,9 +14,9 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
+from missom._fitting import Trained
 from missom._parameters import check_settings
 from missom._shared.files import atomic_path
-from missom._som.fitting import Trained
 from missom._som.grid import Grid
 from missom._som.space import Space
 

@@ -4,12 +4,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from missom._columns.inputs import as_matrix
-from missom._shared.types import Floats
+from missom._shared.types import Floats, Ints
 from missom._som.codebook import Codebook
 from missom._som.grid import Grid
 from missom._som.space import Space
 
-__all__ = ["imputation_error", "quantization_error", "topographic_error"]
+__all__ = ["imputation_error", "nearest_units", "quantization_error", "topographic_error"]
 
 
 def quantization_error(X: ArrayLike, codes: ArrayLike, grid: Grid) -> float:
@@ -38,6 +38,17 @@ def topographic_error(X: ArrayLike, codes: ArrayLike, grid: Grid) -> float:
     """
     X = as_matrix(X)
     return _codebook(X, codes, grid).topographic_error(X)
+
+
+def nearest_units(X: ArrayLike, codes: ArrayLike, grid: Grid) -> Ints:
+    """Return each row's winner and runner-up over its observed cells, of shape (n, 2).
+
+    Parameters are as for `quantization_error`.
+    """
+    X = as_matrix(X)
+    codebook = _codebook(X, codes, grid)
+    winners = codebook.winners(X)
+    return np.column_stack([winners, codebook.runners_up(X, winners)])
 
 
 def imputation_error(truth: ArrayLike, imputed: ArrayLike, mask: ArrayLike) -> float:

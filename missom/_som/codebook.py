@@ -8,8 +8,8 @@ import numpy as np
 from missom._shared.chunks import map_chunks, row_chunks
 from missom._shared.types import Floats, Ints
 from missom._som import kernels
-from missom._som.grid import Grid
-from missom._som.neighborhood import Neighborhood, to_blocks
+from missom._som.grid import Grid, neighborhood_on
+from missom._som.neighborhood import to_blocks
 from missom._som.space import Space
 
 T = TypeVar("T")
@@ -37,7 +37,9 @@ class Codebook:
     def impute(self, X: Floats, neighborhood: str, radius: float) -> Floats:
         """Fill the gaps by eq. 4. With radius 0, that is the winner's code."""
         means = self._space.outward(
-            Neighborhood(self._grid, neighborhood).smooth(self._inner_codes, radius, normalise=True)
+            neighborhood_on(self._grid, neighborhood).smooth(
+                self._inner_codes, radius, normalise=True
+            )
         )
         filled = np.array(X, order="C")
 
@@ -86,7 +88,7 @@ class Codebook:
 
     def loss(self, X: Floats, imputed: Floats, neighborhood: str, radius: float) -> Loss:
         """Evaluate F_missom through sum_k V (x - w_k)^2 = mass * ((x - mean)^2 + variance)."""
-        smooth, codes = Neighborhood(self._grid, neighborhood).smooth, self._inner_codes
+        smooth, codes = neighborhood_on(self._grid, neighborhood).smooth, self._inner_codes
         mass = smooth(np.ones((len(codes), 1)), radius)
         mean = smooth(codes, radius, normalise=True)
         variance = np.maximum(smooth(codes**2, radius, normalise=True) - mean**2, 0)

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from missom._shared.types import Bools, Floats, Ints
-from missom._som.neighborhood import Neighborhood
+from missom._som.neighborhood import Layout, Neighborhood
 
 MAX_UNITS = 40_000
 _MAX_WIDTH_TIMES_UNITS = 8_000_000  # Keeps the neighborhood table under 130 MB.
@@ -57,6 +57,15 @@ class Grid:
         if self.toroidal and self.topology == "hexagonal" and self.ydim % 2:
             raise ValueError(f"a hexagonal torus needs an even number of rows, not {self.ydim}")
 
+    @classmethod
+    def for_rows(cls, n_rows: int, topology: str = "hexagonal", toroidal: bool = False) -> "Grid":
+        """Return the default grid: about 5 sqrt(n) units, and no more than rows or 1,600."""
+        n_units = min(5 * math.sqrt(n_rows), n_rows, _MAX_DEFAULT_UNITS)
+        ydim = max(1, round(math.sqrt(n_units / 1.3)))
+        if toroidal and topology == "hexagonal":
+            ydim += ydim % 2
+        return cls(max(1, int(n_units / ydim)), ydim, topology, toroidal)
+
     @property
     def n_units(self) -> int:
         """The number of units, K."""
@@ -93,7 +102,7 @@ class Grid:
         by_unit = np.asarray(values, np.float64)
         if by_unit.ndim != 2 or len(by_unit) != self.n_units:
             raise ValueError(f"values must have shape ({self.n_units}, m), not {by_unit.shape}")
-        return Neighborhood(self).smooth(by_unit, radius)
+        return neighborhood_on(self).smooth(by_unit, radius)
 
     def _squared(self, parity: Ints, dy: Ints, dx: Ints) -> Floats:
         """Squared distance from a unit in a row of this parity. Multiples of 1/4, so exact."""
@@ -127,10 +136,10 @@ def distance_quantile(grid: Grid, share: float) -> float:
     return float(low + (high - low) * (rank % 1))
 
 
-def default_grid(n_rows: int, topology: str = "hexagonal", toroidal: bool = False) -> Grid:
-    """Return about 5 sqrt(n) units, a little wider than tall, and no more units than rows."""
-    n_units = min(5 * math.sqrt(n_rows), n_rows, _MAX_DEFAULT_UNITS)
-    ydim = max(1, round(math.sqrt(n_units / 1.3)))
-    if toroidal and topology == "hexagonal":
-        ydim += ydim % 2
-    return Grid(max(1, int(n_units / ydim)), ydim, topology, toroidal)
+@lru_cache(maxsize=8)
+def _layout(grid: Grid) -> Layout:
+    return Layout.of(grid._squared_offsets())
+
+
+def neighborhood_on(grid: Grid, shape: str = "gaussian") -> Neighborhood:
+    return Neighborhood(_layout(grid), bubble=shape == "bubble")

@@ -1,7 +1,6 @@
 """The neighborhood function V as a table that the kernels read, and the kernels' block layout."""
 
-from functools import lru_cache
-from typing import TYPE_CHECKING
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,9 +8,6 @@ from numpy.typing import NDArray
 from missom._shared.simd import WIDTH
 from missom._shared.types import Floats, Floats32, Ints
 from missom._som import kernels
-
-if TYPE_CHECKING:
-    from missom._som.grid import Grid
 
 
 def to_blocks(by_unit: NDArray[np.floating]) -> Floats32:
@@ -33,14 +29,21 @@ def from_blocks(blocks: Floats32, n_units: int) -> Floats:
     return np.ascontiguousarray(by_unit, np.float64)
 
 
-@lru_cache(maxsize=8)
-def _layout(grid: "Grid") -> tuple[Floats, Ints, Ints]:
-    squared = grid._squared_offsets()
-    levels, level_of = np.unique(squared, return_inverse=True)
-    y, x = np.divmod(np.arange(grid.n_units), grid.xdim)
-    sheet = y % 2 * grid.xdim + x
-    starts = (sheet * squared.shape[1] + grid.ydim - 1 - y) * grid.xdim
-    return levels, level_of.reshape(squared.shape), starts
+class Layout(NamedTuple):
+    """What `Neighborhood` needs of a grid."""
+
+    levels: Floats  # The distinct squared distances.
+    level_of: Ints  # (2, 2 ydim - 1, 2 xdim - 1): for each parity of row and each offset.
+    starts: Ints  # (K,)
+
+    @classmethod
+    def of(cls, squared_offsets: Floats) -> "Layout":
+        _, height, width = squared_offsets.shape
+        xdim, ydim = (width + 1) // 2, (height + 1) // 2
+        levels, level_of = np.unique(squared_offsets, return_inverse=True)
+        y, x = np.divmod(np.arange(xdim * ydim), xdim)
+        starts = ((y % 2 * xdim + x) * height + ydim - 1 - y) * xdim
+        return cls(levels, level_of.reshape(squared_offsets.shape), starts)
 
 
 class Neighborhood:
@@ -51,11 +54,12 @@ class Neighborhood:
     the contiguous run of its sheet that begins at ``starts[k]``.
     """
 
-    def __init__(self, grid: "Grid", shape: str = "gaussian") -> None:
-        self._levels, self._level_of, self.starts = _layout(grid)
-        self._bubble = shape == "bubble"
+    def __init__(self, layout: Layout, *, bubble: bool) -> None:
+        self._levels, self._level_of, self.starts = layout
+        self._bubble = bubble
         self._radius: float | None = None
-        size = 2 * grid.xdim * (2 * grid.ydim - 1) * grid.xdim
+        n_parities, height, width = layout.level_of.shape
+        size = n_parities * height * ((width + 1) // 2) ** 2
         self._weights = np.zeros(size + WIDTH, np.float32)
 
     def weights(self, radius: float) -> Floats32:

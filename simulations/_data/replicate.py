@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 import sklearn.datasets
 
+from missom import Grid
 from missom._columns.inputs import as_matrix
 from missom._io import load_table
+from missom._shared.moments import column_moments
 from missom._shared.types import Floats, Ints
-from missom._som.grid import default_grid
-from missom._som.space import column_moments
 from simulations import datasets
 from simulations._config.resolve import READER_KEYS, Config
 from simulations._config.schema import unknown
@@ -62,7 +62,7 @@ class Dataset:
         center, spread = column_moments(X)
         spread = np.where(spread > 0, spread * np.sqrt(counts / (counts - 1)), 1)  # As R's scale().
         shape = {key: self._map[key] for key in ("topology", "toroidal") if key in self._map}
-        fitting = default_grid(len(X), **shape)
+        fitting = Grid.for_rows(len(X), **shape)
         xdim, ydim = self._entry["grid"] or (fitting.xdim, fitting.ydim)
         codes = None if labels is None else pd.factorize(labels)[0]
         return Replicate(np.ascontiguousarray((X - center) / spread), codes, (xdim, ydim))

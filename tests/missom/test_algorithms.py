@@ -7,7 +7,7 @@ import pytest
 
 from missom import Grid, MissSOM, metrics
 from missom._shared import chunks
-from missom._som.grid import default_grid, distance_quantile
+from missom._som.grid import distance_quantile
 from missom._som.schedule import default_radii
 
 GRIDS = [
@@ -188,6 +188,7 @@ def test_the_errors(grid):
     first, second = np.argsort(squared, axis=1)[:, :2].T
     expected = squared.min(axis=1).sum() / np.isfinite(X).sum()
     assert metrics.quantization_error(X, codes, grid) == pytest.approx(expected)
+    np.testing.assert_array_equal(metrics.nearest_units(X, codes, grid).T, [first, second])
     assert metrics.topographic_error(X, codes, grid) == np.mean(
         distances(grid)[first, second] > 1.001
     )
@@ -223,8 +224,8 @@ def test_default_radii_are_the_papers():
 
 
 def test_the_default_grid_never_outnumbers_the_rows():
-    assert all(default_grid(n).n_units <= n for n in range(1, 200))
-    assert 200 <= default_grid(2000).n_units <= 224
+    assert all(Grid.for_rows(n).n_units <= n for n in range(1, 200))
+    assert 200 <= Grid.for_rows(2000).n_units <= 224
 
 
 def test_batch_radii_fall_geometrically_between_the_same_ends():

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Iterable, Iterator
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from joblib import effective_n_jobs
@@ -10,15 +10,11 @@ from joblib import effective_n_jobs
 from missom import _parameters
 from missom._shared.types import Bools, Floats
 from missom._som import algorithms
-from missom._som.grid import Grid, default_grid
+from missom._som.grid import Grid, neighborhood_on
 from missom._som.initialization import pca_codes, sample_codes
-from missom._som.neighborhood import Neighborhood
 from missom._som.schedule import Epoch, Schedule, default_radii, has_settled
 from missom._som.space import Space, WorkingTable
 from missom._som.training import TrainingMap
-
-if TYPE_CHECKING:
-    from missom._estimator import MissSOM
 
 T = TypeVar("T")
 
@@ -37,7 +33,7 @@ class Trained(NamedTuple):
     curve: Floats
 
 
-def train(settings: "MissSOM", X: Floats, rng: np.random.Generator) -> Trained:
+def train(settings: Any, X: Floats, rng: np.random.Generator) -> Trained:
     grid = _parameters.resolve_grid(settings.grid, settings.topology, settings.toroidal, len(X))
     names = getattr(settings, "feature_names_in_", None)
     weights = _parameters.resolve_weights(settings.column_weights, names, X.shape[1])
@@ -46,7 +42,7 @@ def train(settings: "MissSOM", X: Floats, rng: np.random.Generator) -> Trained:
     )
     table, kept = _rows_with_values(space.table(X), names)
     if settings.grid is None:
-        grid = default_grid(len(table.values), grid.topology, grid.toroidal)
+        grid = Grid.for_rows(len(table.values), grid.topology, grid.toroidal)
     elif len(table.values) < grid.n_units:
         message = f"{len(table.values)} rows for {grid.n_units} units: some will stay empty"
         warnings.warn(message, stacklevel=3)
@@ -57,7 +53,7 @@ def train(settings: "MissSOM", X: Floats, rng: np.random.Generator) -> Trained:
     som = TrainingMap(
         table,
         codes,
-        Neighborhood(grid, settings.neighborhood),
+        neighborhood_on(grid, settings.neighborhood),
         space.manhattan,
         effective_n_jobs(settings.n_jobs),
     )
@@ -79,7 +75,7 @@ def _rows_with_values(table: WorkingTable, names: Any) -> tuple[WorkingTable, Bo
     return (table if kept.all() else WorkingTable(table.values[kept], table.observed[kept])), kept
 
 
-def _schedule(settings: "MissSOM", grid: Grid, kept: Bools, rng: np.random.Generator) -> Schedule:
+def _schedule(settings: Any, grid: Grid, kept: Bools, rng: np.random.Generator) -> Schedule:
     n_epochs, batch = settings.epochs, settings.algorithm == "batch"
     if settings.radius is None:
         radii = default_radii(grid, n_epochs, batch=batch)
@@ -95,7 +91,7 @@ def _schedule(settings: "MissSOM", grid: Grid, kept: Bools, rng: np.random.Gener
     )
 
 
-def _run(settings: "MissSOM", som: TrainingMap, schedule: Schedule) -> None:
+def _run(settings: Any, som: TrainingMap, schedule: Schedule) -> None:
     def epochs() -> Iterator[Epoch]:
         for epoch in schedule:
             yield epoch
@@ -108,7 +104,7 @@ def _run(settings: "MissSOM", som: TrainingMap, schedule: Schedule) -> None:
             return steps
         from tqdm.auto import tqdm
 
-        return tqdm(steps, total=total, unit=unit, desc="MissSOM")
+        return tqdm(steps, total=total, unit=unit, desc=Any)
 
     if settings.algorithm == "basic":
         # With no gap there is nothing to alternate with, and Algorithm 2 is Algorithm 1.
