@@ -86,9 +86,13 @@ properties:
     additionalProperties:
       type: object
       additionalProperties: false
-      required: [use]
       properties:
         use: {$ref: "#/$defs/text"}
+        input: {enum: [array, dataframe]}
+        python: {$ref: "#/$defs/text"}
+        command: {$ref: "#/$defs/text"}
+        workdir: {$ref: "#/$defs/text"}
+        draws: {type: integer, minimum: 2}
         params: {type: object}
         vary:
           type: object

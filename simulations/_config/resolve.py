@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from simulations._config.schema import ConfigError, check_schema, unknown
-from simulations._config.user_code import file_of
+from simulations._config.user_code import file_of, needs_r
 from simulations._config.yaml_files import read_yaml
 
 Config = dict[str, Any]
@@ -50,6 +50,9 @@ def load_config(files: Sequence[Path], overrides: Mapping[str, Any] | None = Non
         config = json.loads(json.dumps(config))
     except (TypeError, ValueError):
         raise ConfigError("params", "only numbers, text, lists and mappings are allowed") from None
+    for entry in config["methods"].values():
+        if "command" in entry:
+            entry.setdefault("workdir", ".")
     for section in ("datasets", "methods"):
         _move_paths(config[section], lambda path, base=folders[section]: _absolute(base, path))
     if "out" in config:
@@ -78,6 +81,12 @@ def _move_paths(entries: Config, move: Callable[..., str]) -> None:
     for entry in entries.values():
         if "file" in entry:
             entry["file"] = move(entry["file"])
+        if "workdir" in entry:
+            entry["workdir"] = move(entry["workdir"])
+        # A bare name is looked up on the PATH. An environment's link must not be followed.
+        folder, program = os.path.split(entry.get("python", ""))
+        if folder:
+            entry["python"] = f"{move(folder)}{os.sep}{program}"
         if "depends" in entry:
             entry["depends"] = [move(path) for path in entry["depends"]]
         for key in ("use", "generator"):
@@ -135,7 +144,7 @@ def _inherited(config: Config) -> Config:
 def _methods(config: Config) -> Config:
     methods = {}
     for name, written in config["methods"].items():
-        entry = {"use": written["use"], "params": {}} | _inherited(config) | written
+        entry = {"use": _use(name, written), "params": {}} | _inherited(config) | written
         _require_listed(
             f"methods.{name}.datasets", "dataset", entry["datasets"], config["datasets"]
         )
@@ -151,6 +160,22 @@ def _methods(config: Config) -> Config:
                 raise ConfigError("methods", f"{variant!r} is listed twice")
             methods[variant] = copy.deepcopy(entry | {"params": entry["params"] | chosen})
     return methods
+
+
+def _use(name: str, written: Config) -> str:
+    """Return a method's `use`, which is "command" for a command, if its keys go together."""
+    use, is_command = written.get("use", "command"), "command" in written
+    if is_command != (use == "command"):
+        raise ConfigError(f"methods.{name}", "give exactly one of 'use' and 'command'")
+    for key in ("python", "input") if is_command else ("workdir",):
+        if key in written:
+            partner = "use" if is_command else "command"
+            raise ConfigError(f"methods.{name}.{key}", f"this goes with {partner!r} only")
+    if "python" in written and (needs_r(use) or ":" not in use):
+        raise ConfigError(f"methods.{name}.python", 'this needs "module:name" or "file.py:name"')
+    if written.get("input") == "dataframe" and use != "missom" and (needs_r(use) or ":" not in use):
+        raise ConfigError(f"methods.{name}.input", f"{use} takes an array")
+    return use
 
 
 def _require_listed(where: str, kind: str, names: Sequence[str], listed: Config) -> None:

@@ -21,6 +21,11 @@ def file_of(reference: str) -> Path | None:
     return path if path.suffix in (".py", ".R", ".r") else None
 
 
+def needs_r(use: str) -> bool:
+    file = file_of(use)
+    return file.suffix != ".py" if file else use.startswith("r:")
+
+
 @contextmanager
 def beside(reference: str) -> Iterator[None]:
     """Work in the folder of a user's file, with its neighbours importable.

@@ -1,51 +1,40 @@
 """From a method's entry in the config to one timed and checked fit."""
 
-import random
 import time
+from collections.abc import Mapping
+from contextlib import ExitStack, closing
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
-from missom._estimator import MissSOM
+from missom import Grid, MissSOM
 from missom._shared.types import Floats
-from missom._som.grid import Grid
 from simulations._config.schema import unknown
-from simulations._config.user_code import file_of, keywords_of, load_object
-
-BUILT_IN = {
-    "missom": "missom:MissSOM",
-    "cottrell": "competitors.cottrell:Cottrell",
-    "deletion": "competitors.deletion:Deletion",
-    "complete": "competitors.complete:CompleteData",
-    "mean": "competitors.mean:Mean",
-    "knn": "competitors.knn:KNN",
-    "missforest": "competitors.missforest:MissForest",
-    "amelia": "competitors.amelia:Amelia",
-    "gaussian_mixture": "competitors.gaussian_mixture:GaussianMixtureImputer",
-}
-INTERVAL_LEVEL = 0.9
-_CHOOSING_KERNELS = ("algorithm", "imputation", "metric")
-_DIVERGED = 1e100  # The squares of anything larger could overflow in the scores.
-_ROUNDING = 1e-5  # Room for a method that passes z-scores through float32.
+from simulations._config.user_code import beside, file_of, load_object, needs_r
+from simulations._fitting.call import Callee, Request
+from simulations._fitting.outside import Command, Interpreter
+from simulations._fitting.problem import Indicators, Problem
+from simulations._fitting.reader import Reader
+from simulations._fitting.registry import BUILT_IN
+from simulations._fitting.som import SomCallee, small_som
 
 
 @dataclass(frozen=True)
 class Fit:
-    imputed: Floats
-    codes: Floats
-    grid: Grid
+    """In the units of its `Problem`, with categories as level numbers, except in `codes`."""
+
+    imputed: Floats  # (n, p)
+    codes: Floats | None  # (K, width), with categories as `Indicators`.
+    grid: Grid | None
     seconds: float
     imputation_seconds: float
-    interval: Floats | None
-
-
-def needs_r(use: str) -> bool:
-    file = file_of(use)
-    return file.suffix != ".py" if file else use.startswith("r:")
+    interval: Floats | None  # (2, n, p), NaN in categories.
+    draws: Floats | None = None  # (m, n, p)
 
 
 def competitor_class(use: str) -> Any:
+    """Return the class or function that `use` names. Call this `beside` it."""
     if needs_r(use):
         from competitors import r
 
@@ -59,70 +48,120 @@ def competitor_class(use: str) -> Any:
         if use.endswith((".py", ".R", ".r")):
             raise ValueError(f'name the class or function too, as in "{use}:name"')
         raise ValueError(unknown("method", use, BUILT_IN))
-    found = load_object(BUILT_IN.get(use, use))
-    if not hasattr(found, "fit_transform"):
-        raise ValueError(f"{use} is not a class with a fit_transform method")
-    return found
+    return load_object(BUILT_IN.get(use, use))
 
 
 class Method:
-    """A competitor's class with its params, followed by the classical SOM where it has no map."""
+    """A competitor, followed by the classical SOM where it has no map and the study wants one.
 
-    def __init__(self, use: str, params: dict[str, Any], map_settings: dict[str, Any]) -> None:
-        self._use, self._params = use, params
-        self._class = competitor_class(use)
-        self._named = keywords_of(self._class)[0]
-        # A study's tables are z-scored before they are masked, and are not scaled again.
-        self._map_settings: dict[str, Any] = map_settings | {"scale": False}
+    Entering it loads the competitor, in the folder of its file.
+    """
+
+    def __init__(self, entry: Mapping[str, Any], map_settings: dict[str, Any] | None) -> None:
+        self._entry, self._params = entry, entry["params"]
+        self._wants_map = isinstance(map_settings, dict)
+        # Tables come scaled as the study wants them.
+        self._map_settings: dict[str, Any] = (map_settings or {}) | {"scale": False}
+        self._takes_labels = "command" in entry or entry.get("input") == "dataframe"
+
+    def __enter__(self) -> Self:
+        with ExitStack() as stack:
+            stack.enter_context(beside(self._entry["use"]))
+            self._callee = self._load(stack)
+            self._named, self._takes_others = self._callee.keywords()
+            self._stack = stack.pop_all()
+        return self
+
+    def __exit__(self, *error: Any) -> None:
+        self._stack.close()
 
     @property
     def takes_grid(self) -> bool:
         return "grid" in self._named
 
-    def build(self, grid: tuple[int, int], seed: int) -> Any:
-        offered: dict[str, Any] = {"random_state": seed, "seed": seed}
-        if self.takes_grid:
-            offered |= self._map_settings | {"grid": grid}
-        taken = {name: value for name, value in offered.items() if name in self._named}
-        return self._class(**taken | self._params)
+    def check(self, grid: tuple[int, int]) -> None:
+        """Raise what bad params would raise in every fit."""
+        for key in self._params:
+            if key not in self._named and not self._takes_others:
+                raise ValueError(unknown("parameter", key, self._named))
+        self._callee.check(self._request(_small_problem(), grid, 0))
 
     def warm_up(self, grid: tuple[int, int]) -> None:
         """Compile, or load compiled code, before anything is timed."""
-        X = np.random.default_rng(0).normal(size=(40, 4))
-        X[np.arange(12), np.arange(12) % 4] = np.nan
-        competitor = self.build(grid, 0)
-        som = MissSOM((2, 2), epochs=2, max_iter=1, random_state=0)
-        som.fit(X)
-        if isinstance(competitor, MissSOM):
-            som.set_params(**{name: getattr(competitor, name) for name in _CHOOSING_KERNELS})
-            som.fit_transform(X)
-        elif self._use in BUILT_IN:
-            competitor.fit_transform(X)
-        if hasattr(competitor, "warm_up"):
-            competitor.warm_up()
+        request = self._request(_small_problem(), grid, 0)
+        if self._wants_map:
+            small_som().fit(request.X)
+        self._callee.warm_up(request)
+        if self._entry["use"] in BUILT_IN and not self.takes_grid:
+            self._callee.fit(request)
 
-    def fit(self, X: Floats, grid: tuple[int, int], seed: int, *truth: Floats) -> Fit:
-        # For methods that draw from the global generators.
-        np.random.seed(seed)  # noqa: NPY002
-        random.seed(seed)
-        competitor, given = self.build(grid, seed), X.copy()
-        start = time.perf_counter()
-        returned = competitor.fit_transform(given, *truth)
-        seconds = imputation_seconds = time.perf_counter() - start
-        imputed = _checked_imputation(returned, X)
-        mapper = competitor
-        if getattr(competitor, "codes_", None) is None:
-            mapper = MissSOM(grid, random_state=seed, **self._map_settings)
-            start = time.perf_counter()
-            mapper.fit(imputed)
+    def fit(
+        self, problem: Problem, grid: tuple[int, int], seed: int, truth: Floats | None = None
+    ) -> Fit:
+        request = self._request(problem, grid, seed, truth)
+        answer = self._callee.fit(request)
+        reader = Reader(problem, request.X, self._takes_categories)
+        imputed = reader.table(answer["imputed"])
+        interval = reader.interval(answer["interval"]) if "interval" in answer else None
+        draws = self._draws(request, answer, reader) if request.n_draws else None
+        codes, own_grid, seconds = None, None, answer["seconds"]
+        if self._wants_map and "codes" in answer:
+            own_grid = Grid(*answer["grid"]) if "grid" in answer else self._offered_grid(grid)
+            codes = reader.codes(answer["codes"], own_grid.n_units, answer.get("level_shares", {}))
+        elif self._wants_map:
+            som, start = MissSOM(grid, random_state=seed, **self._map_settings), time.perf_counter()
+            som.fit(reader.indicators.encode(imputed))
             seconds += time.perf_counter() - start
-        own_grid = self._grid_of(mapper, grid)
-        codes = _checked_array("codes", mapper.codes_, (own_grid.n_units, X.shape[1]))
-        return Fit(imputed, codes, own_grid, seconds, imputation_seconds, _interval(competitor, X))
+            codes, own_grid = som.codes_, som.grid_
+        return Fit(imputed, codes, own_grid, seconds, answer["seconds"], interval, draws)
 
-    def _grid_of(self, mapper: Any, grid: tuple[int, int]) -> Grid:
-        if isinstance(getattr(mapper, "grid_", None), Grid):
-            return mapper.grid_
+    def _load(self, stack: ExitStack) -> Callee | Interpreter | Command:
+        entry, arguments = self._entry, (self._params, self._takes_labels)
+        if "command" in entry:
+            return Command(entry)
+        if "python" in entry:
+            interpreter = Interpreter(entry["python"], entry["use"], *arguments)
+            return stack.enter_context(closing(interpreter))
+        target = competitor_class(entry["use"])
+        is_som = isinstance(target, type) and issubclass(target, MissSOM)
+        return (SomCallee if is_som else Callee)(target, *arguments)
+
+    @property
+    def _takes_categories(self) -> bool:
+        return self._takes_labels or "categorical_features" in {*self._named} - {*self._params}
+
+    def _request(
+        self, problem: Problem, grid: tuple[int, int], seed: int, truth: Floats | None = None
+    ) -> Request:
+        X, n_columns = problem.X, problem.X.shape[1]
+        indicators = Indicators({} if self._takes_categories else problem.levels, n_columns)
+        offered: dict[str, Any] = _seeds(seed) | {"categorical_features": problem.is_category}
+        for name, bound in (("lower", problem.lower), ("upper", problem.upper)):
+            known = np.broadcast_to(np.nan if bound is None else bound, X.shape)
+            offered[name] = np.where(problem.is_category, np.nan, known)[:, indicators.source]
+        if self.takes_grid:
+            offered |= self._map_settings | {"grid": tuple(map(int, grid))}
+        names, levels = [], {}
+        if self._takes_labels:
+            names = [str(name) for name in problem.names] or [f"x{j}" for j in range(n_columns)]
+            levels = {int(j): list(map(str, labels)) for j, labels in problem.levels.items()}
+        truth = None if truth is None else indicators.encode(truth)
+        n_draws = self._entry.get("draws", 0)
+        return Request(indicators.encode(X), names, levels, offered, n_draws, truth)
+
+    def _draws(self, request: Request, answer: dict[str, Any], reader: Reader) -> Floats:
+        """Return the method's own draws, or else its answers under further seeds."""
+        if "draws" not in answer:
+            seeds = np.random.default_rng(request.offered["seed"]).integers(
+                2**31, size=request.n_draws - 1
+            )
+            again = [request._replace(offered=request.offered | _seeds(int(s))) for s in seeds]
+            tables = [answer["imputed"], *(self._callee.fit(r)["imputed"] for r in again)]
+        elif len(tables := answer["draws"]) != request.n_draws:
+            raise ValueError(f"it returned {len(tables)} draws instead of {request.n_draws}")
+        return np.stack([reader.table(table) for table in tables])
+
+    def _offered_grid(self, grid: tuple[int, int]) -> Grid:
         settings = self._map_settings | self._params
         xdim, ydim = settings.get("grid", grid)
         return Grid(
@@ -130,31 +169,11 @@ class Method:
         )
 
 
-def _checked_array(what: str, returned: Any, shape: tuple[int, ...]) -> Floats:
-    if returned is None:
-        raise ValueError(f"it returned no {what}")
-    array = np.array(returned, np.float64)
-    if array.shape != shape:
-        raise ValueError(f"it returned {what} of shape {array.shape} instead of {shape}")
-    if n_bad := np.count_nonzero(~np.isfinite(array)):
-        raise ValueError(f"it returned NaN or infinity in {n_bad} cells of its {what}")
-    if (largest := np.abs(array).max()) > _DIVERGED:
-        raise ValueError(f"it diverged: its {what} holds {largest:.3g}")
-    return array
+def _seeds(seed: int) -> dict[str, Any]:
+    return {"random_state": seed, "seed": seed}
 
 
-def _checked_imputation(returned: Any, X: Floats) -> Floats:
-    imputed, observed = _checked_array("table", returned, X.shape), ~np.isnan(X)
-    same = np.isclose(imputed[observed], X[observed], rtol=_ROUNDING, atol=_ROUNDING)
-    if not same.all():
-        raise ValueError(f"it altered {np.count_nonzero(~same)} observed cells")
-    return np.where(observed, X, imputed)
-
-
-def _interval(competitor: Any, X: Floats) -> Floats | None:
-    if not hasattr(competitor, "imputation_interval") or (
-        isinstance(competitor, MissSOM) and competitor.imputation != "posterior"
-    ):
-        return None
-    ends = competitor.imputation_interval(X.copy(), INTERVAL_LEVEL)
-    return _checked_array("interval", ends, (2, *X.shape))
+def _small_problem() -> Problem:
+    X = np.random.default_rng(0).normal(size=(40, 4))
+    X[np.arange(12), np.arange(12) % 4] = np.nan
+    return Problem(X)

@@ -12,10 +12,10 @@ from joblib import parallel_config
 from threadpoolctl import threadpool_limits
 
 from simulations._config.resolve import Config
-from simulations._config.user_code import beside
 from simulations._data.cell import Cell, Masker
 from simulations._data.replicate import Dataset, seed_for
 from simulations._fitting.method import Fit, Method
+from simulations._fitting.problem import Problem
 from simulations._fitting.worker import Worker
 from simulations._results.store import Row, reusable_fits, write_block
 from simulations._workflow.plan import Block, Plan
@@ -71,7 +71,7 @@ def compute_fits(
             # Methods share a cell's seed, so variants differ by their params and not by luck.
             seed = seed_for(study_seed, "fit", block.dataset, *names)
             truth = [replicate.truth] if entry["use"] == "complete" else []
-            outcome = worker.call(cell.masked, replicate.grid, seed, *truth)
+            outcome = worker.call(Problem(cell.masked), replicate.grid, seed, *truth)
             row: Row = {"replicate": number, "mechanism": mechanism, "rate": rate}
             row |= {"status": outcome.status, "reason": outcome.reason}
             row |= {"realised_rate": cell.realised_rate, "data_hash": cell.data_hash}
@@ -80,8 +80,7 @@ def compute_fits(
 
 @contextmanager
 def _started_method(entry: Config, map_settings: Config, grid: Any) -> Iterator[Callable[..., Fit]]:
-    with beside(entry["use"]), parallel_config(backend="sequential"):
-        method = Method(entry["use"], entry["params"], map_settings)
+    with parallel_config(backend="sequential"), Method(entry, map_settings) as method:
         method.warm_up(grid)
         with threadpool_limits(1):
             yield method.fit

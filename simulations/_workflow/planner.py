@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -11,10 +11,11 @@ from missom._estimator import MissSOM
 from missom._parameters import check_settings, resolve_grid
 from simulations._config.resolve import JOB_DEFAULTS, Config
 from simulations._config.schema import ConfigError, unknown
-from simulations._config.user_code import beside, file_of, keywords_of
+from simulations._config.user_code import beside, file_of, keywords_of, needs_r
 from simulations._data.cell import Masker
 from simulations._data.replicate import Dataset, generator_of
-from simulations._fitting.method import BUILT_IN, Method, competitor_class, needs_r
+from simulations._fitting.method import Method, competitor_class
+from simulations._fitting.registry import BUILT_IN, external_sources
 from simulations._locations import PACKAGES, WORK, digest, slug
 from simulations._results.provenance import commit
 from simulations._workflow.plan import Block, Plan
@@ -26,13 +27,22 @@ _COMMON_MODULES = (
     "_data/cell",
     "_data/replicate",
     "_config/user_code",
-    "_fitting/method",
+    *(f"_fitting/{n}" for n in ("method", "call", "guest", "outside", "problem", "reader", "som")),
     "scores",
     "_results/store",
     "masks",
 )
 _NUMERIC_PACKAGES = ("numba", "numpy", "scipy", "sklearn")
-_NOT_IN_KEYS = {"file", "depends", "datasets", "replicates", "figures", *JOB_DEFAULTS}
+_NOT_IN_KEYS = {
+    "file",
+    "python",
+    "workdir",
+    "depends",
+    "datasets",
+    "replicates",
+    "figures",
+    *JOB_DEFAULTS,
+}
 
 
 def make_plan(config: Config, folder: Path) -> Plan:
@@ -117,12 +127,11 @@ def _check_map(som: MissSOM) -> None:
 
 def _check_method(config: Config, name: str, grid: tuple[int, int]) -> None:
     entry = config["methods"][name]
-    with _blaming(f"methods.{name}.use"), beside(entry["use"]):
-        method = Method(entry["use"], entry["params"], config["map"])
-    with _blaming(f"methods.{name}.params"), beside(entry["use"]):
-        _check_params(competitor_class(entry["use"]), entry["params"])
-        if isinstance(competitor := method.build(grid, 0), MissSOM):
-            _check_map(competitor)
+    with ExitStack() as stack:
+        with _blaming(f"methods.{name}.use"):
+            method = stack.enter_context(Method(entry, config["map"]))
+        with _blaming(f"methods.{name}.params"):
+            method.check(grid)
     groups = ["som"] if method.takes_grid else ["imputers"]
     entry.setdefault("figures", ["som", "imputers"] if entry["use"] == "missom" else groups)
 
@@ -150,7 +159,9 @@ def _method_sources(config: Config, entry: Config, r_versions: dict[str, str]) -
         sources.unused = without_posterior
     if needs_r(use):
         _add_r(sources, competitor_class(use).packages, r_versions)
-    if not use.startswith("r:") or file_of(use):
+    files, versions = external_sources(entry)
+    sources.add_paths(files).versions |= {f"outside:{name}": v for name, v in versions.items()}
+    if file_of(use) or not (use.startswith("r:") or {"python", "command"} & set(entry)):
         sources.add_reference(BUILT_IN.get(use) or use)
     sources.unused = without_posterior
     for reference in ("missom.metrics:", "missom:MissSOM", *(f"{p}:" for p in _NUMERIC_PACKAGES)):

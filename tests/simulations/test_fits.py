@@ -7,7 +7,8 @@ import pytest
 
 from simulations._config.resolve import load_config
 from simulations._data.replicate import Dataset
-from simulations._fitting.method import BUILT_IN, Method
+from simulations._fitting.method import Method
+from simulations._fitting.registry import BUILT_IN
 from simulations._locations import WORKFLOW
 from simulations._results.store import read_block
 from simulations._workflow.block import run_block
@@ -62,8 +63,8 @@ def users_file(bench):
 
 
 def test_only_the_reference_is_given_the_truth(bench, monkeypatch):
-    def record(self, X, grid, seed, *more):
-        np.savez(bench.folder / self._use.rpartition(":")[2], X, *more)
+    def record(self, problem, grid, seed, *more):
+        np.savez(bench.folder / self._entry["use"].rpartition(":")[2], problem.X, *more)
         raise RuntimeError
 
     monkeypatch.setattr(Method, "fit", record)

@@ -1,0 +1,205 @@
+"""Calling a user's class or function, on an array or a frame.
+
+Another interpreter runs this file too, so it needs only Python 3.8 and numpy (pandas for frames),
+and what goes in and out is made of arrays and built-in types.
+"""
+
+from __future__ import annotations
+
+import inspect
+import random
+import time
+from typing import Any, NamedTuple
+
+import numpy as np
+
+INTERVAL_LEVEL = 0.9
+# Given only where a table has them, or where a method has no default for them.
+_OPTIONAL = ("lower", "upper", "categorical_features")
+
+
+class Request(NamedTuple):
+    X: np.ndarray
+    names: list[str]
+    levels: dict[int, list[Any]]
+    offered: dict[str, Any]
+    """Keywords for whichever method names them."""
+    n_draws: int = 0
+    truth: np.ndarray | None = None
+
+
+class Callee:
+    """A function, a class with `fit_transform`, or a class with `fit` and `transform`."""
+
+    def __init__(self, target: Any, params: dict[str, Any], as_frame: bool) -> None:
+        self._target, self._params, self._as_frame = target, params, as_frame
+        self._is_class = inspect.isclass(target)
+        if self._is_class and not (
+            hasattr(target, "fit_transform")
+            or (hasattr(target, "fit") and hasattr(target, "transform"))
+        ):
+            raise ValueError("it is not a class with a fit_transform method, or fit and transform")
+        if not callable(target):
+            raise ValueError(f"it is a {type(target).__name__}, not a class or a function")
+
+    def keywords(self) -> tuple[list[str], bool]:
+        """Return the keywords that it names, and whether it takes any others."""
+        parameters = self._parameters()
+        others = [name for name, p in parameters.items() if p.kind == p.VAR_KEYWORD]
+        return [name for name in parameters if name not in others], bool(others)
+
+    def check(self, request: Request) -> None:
+        """Raise what bad params would raise in every fit."""
+        if self._is_class:
+            self._build(request)
+        elif _parameters_of(self._target):
+            inspect.signature(self._target).bind(None, **self._settings(request))
+
+    def warm_up(self, request: Request) -> None:
+        if self._as_frame:
+            to_frame(request)
+        if self._is_class and hasattr(model := self._build(request), "warm_up"):
+            model.warm_up()
+
+    def fit(self, request: Request) -> dict[str, Any]:
+        """Return `imputed` and `seconds`, and any of `codes`, `grid`, `interval` and `draws`."""
+        # For methods that draw from the global generators.
+        np.random.seed(request.offered["seed"])  # noqa: NPY002
+        random.seed(request.offered["seed"])
+        model, table = self._build(request) if self._is_class else None, self._table(request)
+        if model is None:
+            steps = [(self._target, self._settings(request))]
+        else:
+            names = ["fit_transform"] if hasattr(model, "fit_transform") else ["fit", "transform"]
+            steps = [(f, _bounds(f, request)) for f in (getattr(model, name) for name in names)]
+        truth = () if request.truth is None else (request.truth,)
+        start = time.perf_counter()
+        for step, keywords in steps:
+            returned = step(table, *truth, **keywords)
+        seconds = time.perf_counter() - start
+        answer = {"imputed": to_array(returned, request), "seconds": seconds}
+        return {**answer, **self._extras(model, request)}
+
+    def _extras(self, model: Any, request: Request) -> dict[str, Any]:
+        extras: dict[str, Any] = {}
+        if getattr(model, "codes_", None) is not None:
+            extras["codes"] = np.array(model.codes_, np.float64)
+            if hasattr(grid := getattr(model, "grid_", None), "toroidal"):
+                extras["grid"] = int(grid.xdim), int(grid.ydim), grid.topology, grid.toroidal
+        if self._has_intervals(model):
+            ends = self._ask(model.imputation_interval, request, INTERVAL_LEVEL)
+            extras["interval"] = [to_array(end, request, numbers_only=True) for end in ends]
+        if request.n_draws and (draws := self._draws(model, request)) is not None:
+            extras["draws"] = [to_array(draw, request) for draw in draws]
+        return extras
+
+    def _has_intervals(self, model: Any) -> bool:
+        return hasattr(model, "imputation_interval")
+
+    def _draws(self, model: Any, request: Request) -> Any:
+        if not hasattr(model, "multiple_imputations"):
+            return None
+        return self._ask(model.multiple_imputations, request, request.n_draws)
+
+    def _ask(self, method: Any, request: Request, argument: Any) -> Any:
+        return method(self._table(request), argument, **_bounds(method, request))
+
+    def _table(self, request: Request) -> Any:
+        return to_frame(request) if self._as_frame else request.X.copy()
+
+    def _parameters(self) -> dict[str, inspect.Parameter]:
+        return _parameters_of(self._target, skip=0 if self._is_class else 1)
+
+    def _settings(self, request: Request) -> dict[str, Any]:
+        return {**_taken(self._parameters(), request, request.offered), **self._params}
+
+    def _build(self, request: Request) -> Any:
+        return self._target(**self._settings(request))
+
+
+def _parameters_of(function: Any, skip: int = 0) -> dict[str, inspect.Parameter]:
+    try:
+        parameters = list(inspect.signature(function).parameters.values())[skip:]
+    except ValueError:  # Compiled functions may have no signature.
+        return {}
+    return {p.name: p for p in parameters if p.kind not in (p.POSITIONAL_ONLY, p.VAR_POSITIONAL)}
+
+
+def _bounds(method: Any, request: Request) -> dict[str, Any]:
+    return _taken(_parameters_of(method, skip=1), request, ("lower", "upper"))
+
+
+def _taken(
+    parameters: dict[str, inspect.Parameter], request: Request, names: Any
+) -> dict[str, Any]:
+    taken = {name: request.offered[name] for name in names if name in parameters}
+    for name in set(_OPTIONAL) & set(taken):
+        taken[name] = value = taken[name].copy()
+        says_nothing = not value.any() if value.dtype == bool else np.isnan(value).all()
+        if says_nothing and parameters[name].default is not inspect.Parameter.empty:
+            del taken[name]
+    return taken
+
+
+def to_frame(request: Request) -> Any:
+    import pandas as pd
+
+    frame = pd.DataFrame(request.X.copy(), columns=request.names)
+    for j, labels in request.levels.items():
+        numbers = np.nan_to_num(request.X[:, j], nan=-1).astype(int)
+        frame[request.names[j]] = pd.Categorical.from_codes(numbers, labels)
+    return frame
+
+
+def to_array(returned: Any, request: Request, numbers_only: bool = False) -> np.ndarray:
+    """Read a returned table into the layout of `request.X`. A frame is aligned by its labels."""
+    if returned is None:
+        raise ValueError("it returned no table")
+    if not request.levels and not hasattr(returned, "iloc"):
+        return np.array(returned, np.float64)
+    import pandas as pd
+
+    frame = _aligned(pd.DataFrame(returned), request)
+    table = np.full(frame.shape, np.nan)
+    for j in range(frame.shape[1]):
+        column = frame.iloc[:, j]
+        if j not in request.levels:
+            table[:, j] = pd.to_numeric(column, errors="coerce").astype(float)
+        elif not numbers_only:
+            table[:, j] = _level_numbers(column, request.levels[j], request.names[j])
+    return table
+
+
+def _aligned(frame: Any, request: Request) -> Any:
+    """Labels that are not ours, such as a new index, leave the order as it is."""
+    n_rows, n_columns = request.X.shape
+    if len(frame) == n_rows and set(frame.index) == set(range(n_rows)):
+        frame = frame.sort_index()
+    if set(frame.columns) == set(range(n_columns)):
+        return frame.sort_index(axis=1)
+    absent = [name for name in request.names if name not in frame.columns]
+    if len(absent) == len(request.names):
+        return frame
+    if absent:
+        raise ValueError(f"it returned no column {absent[0]!r}")
+    return frame[request.names]
+
+
+def _level_numbers(column: Any, labels: list[Any], name: str) -> list[float]:
+    exact = {str(label): number for number, label in enumerate(labels)}
+    respelt = {_spelling(label): number for number, label in enumerate(labels)}
+    numbers = []
+    for value, is_gap in zip(column, column.isna()):  # noqa: B905
+        number = np.nan if is_gap else exact.get(str(value), respelt.get(_spelling(value)))
+        if number is None:
+            raise ValueError(f"it returned {value!r}, which is no level of {name!r}")
+        numbers.append(number)
+    return numbers
+
+
+def _spelling(label: Any) -> Any:
+    """Programs write 1 back as 1.0, and True as TRUE."""
+    try:
+        return float(str(label))
+    except ValueError:
+        return str(label).lower()
