@@ -17,6 +17,8 @@ lint: install
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	DENO_NO_UPDATE_CHECK=1 $(BIN)/deno lint missom
+	DENO_NO_UPDATE_CHECK=1 $(BIN)/deno fmt --check --line-width 100 missom/plots/_explorer/*.js
 
 bench: install  ## Times against whichever peers are installed
 	$(BIN)/python -m benchmarks $(CASES)

@@ -5,14 +5,15 @@ from collections.abc import Mapping, Sequence
 
 import jinja2
 import numpy as np
+import pandas as pd
 
-from missom import __version__
 from missom._cli.data import Data
 from missom._cli.figures import Picture
 from missom._cli.fitting import Fit
 from missom._cli.placement import Placement
 from missom._cli.summary import ERROR_HEADINGS, digits, error_rows
 from missom._io.cells import text_of
+from missom.plots._explorer import Rows, render
 
 _FARTHEST_ROWS = 10
 _MOST_NAME_COLUMNS = 3
@@ -26,7 +27,7 @@ def render_page(
     facts: Mapping[str, str],
     notices: Sequence[str],
 ) -> str:
-    """One HTML document that needs no other file, no network and no script."""
+    """One HTML document that needs no other file: the explorer, then the plots and tables."""
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("missom._cli", "."),
         autoescape=True,
@@ -36,16 +37,35 @@ def render_page(
     )
     environment.filters["base64"] = lambda content: base64.b64encode(content).decode()
     errors = error_rows(data, fit)
-    return environment.get_template("page.html.jinja").render(
-        title=data.table.sheet.path.name.encode(errors="replace").decode(),
-        version=__version__,
-        facts={name: text.encode(errors="replace").decode() for name, text in facts.items()},
+    below = environment.get_template("page.html.jinja").render(
+        facts=facts,
         notices=list(dict.fromkeys(notices)),
         pictures=pictures,
         errors=[ERROR_HEADINGS, *errors] if errors else [],
         clusters=_cluster_means(fit, placed),
         farthest=_farthest_rows(data, placed),
     )
+    title = f"Map of {data.table.sheet.path.name}"
+    return render(_explored_rows(data, fit, placed), placed.clusters, title, below)
+
+
+def _explored_rows(data: Data, fit: Fit, placed: Placement) -> Rows:
+    texts = {name: [text or None for text in data.table.text(name)] for name in _naming(data)}
+    return Rows(
+        fit.som,
+        pd.DataFrame(fit.inputs),
+        fit.filled,
+        placed.units,
+        others=pd.DataFrame(texts, index=fit.filled.index),
+        label=data.table.labels(data.label) if data.label else None,
+        errors=None if fit.errors is None else fit.errors["rmse"].to_numpy(),
+    )
+
+
+def _naming(data: Data) -> list[str]:
+    """The columns that help to tell which row is which."""
+    columns = data.table.columns
+    return [n for n in data.left_out if n == data.label or columns[n].kind in ("id", "text")]
 
 
 def _cluster_means(fit: Fit, placed: Placement) -> list[list[str]]:
@@ -63,8 +83,7 @@ def _cluster_means(fit: Fit, placed: Placement) -> list[list[str]]:
 
 def _farthest_rows(data: Data, placed: Placement) -> list[list[str]]:
     table = data.table
-    names = [name for name, why in data.left_out.items() if why in ("ID", "label", "text")]
-    names = names[:_MOST_NAME_COLUMNS]
+    names = _naming(data)[:_MOST_NAME_COLUMNS]
     farthest = placed.rows.astype(float).dropna().nlargest(_FARTHEST_ROWS, "distance")
     rows = [["in the file", *names, "unit", "cluster", "distance"]]
     for row, place in farthest.iterrows():

@@ -24,6 +24,11 @@ def _corners(grid: Grid) -> Floats:
     return np.column_stack([np.cos(angles), np.sin(angles)]) / np.sqrt(3)
 
 
+def cell_outlines(grid: Grid) -> Floats:
+    """Return the corners of each cell, of shape (K, s, 2)."""
+    return grid.positions[:, None] + _corners(grid)
+
+
 def cell_sides(grid: Grid) -> tuple[Floats, Ints]:
     """Return each cell's sides, (K, s, 2, 2), and the unit across each, (K, s), or -1 for none."""
     corners = _corners(grid)
@@ -43,7 +48,7 @@ def has_cells(ax: Axes) -> bool:
 
 def draw_cells(ax: Axes, grid: Grid, title: str, empty: Bools | None = None) -> PolyCollection:
     """Draw one white cell per unit, in the units' order, and hatch the `empty` ones."""
-    outlines = grid.positions[:, None] + _corners(grid)
+    outlines = cell_outlines(grid)
     # Outlines thin out on large maps, where they would otherwise hide the colours.
     width = min(0.6, 10 / max(grid.xdim, grid.ydim))
     cells = PolyCollection(
@@ -85,7 +90,7 @@ def draw_values(
     return bar
 
 
-def fitting_font_size(ax: Axes, characters: int) -> float | None:
+def fitting_font_size(ax: Axes, characters: float) -> float | None:
     """Return a size at which so many characters fit in a cell, or None if none is legible."""
     box = ax.get_position(original=True).transformed(ax.figure.transSubfigure)
     pixels = min(box.width / np.ptp(ax.get_xlim()), box.height / np.ptp(ax.get_ylim()))

@@ -1,4 +1,4 @@
-"""Boundaries between clusters of units."""
+"""Clusters of units, and the boundaries between them."""
 
 from dataclasses import replace
 from numbers import Integral
@@ -10,13 +10,17 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import to_rgba
 from scipy.spatial import KDTree
+from sklearn.metrics import silhouette_score
 from sklearn.utils.validation import check_is_fitted
 
 from missom import MissSOM
-from missom._shared.types import Ints
+from missom._shared.types import Floats, Ints
 from missom._som.grid import Grid
 from missom.plots._cells import cell_sides, draw_cells, fitting_font_size, has_cells
-from missom.plots._common import PALETTE, axes_or_new, plain_text
+from missom.plots._common import axes_or_new, cluster_colour, plain_text
+
+MOST_CLUSTERS = 8
+_SILHOUETTE_UNITS = 2000
 
 
 def cluster_boundaries(som: MissSOM, clusters: Any, *, ax: Axes | None = None) -> Axes:
@@ -40,19 +44,12 @@ def cluster_boundaries(som: MissSOM, clusters: Any, *, ax: Axes | None = None) -
     """
     check_is_fitted(som)
     grid = som.grid_
-    if isinstance(clusters, Integral):
-        clusters = som.cluster_units(int(clusters))
-    if np.shape(clusters) != (grid.n_units,) or pd.Series(clusters).isna().any():
-        raise ValueError(
-            f"clusters must be a whole number, or one label for each of the {grid.n_units} units."
-        )
-    of_unit, names = pd.factorize(pd.Series(clusters), sort=True)
+    of_unit, names = named_clusters(som, clusters)
     ax = axes_or_new(ax)
     if not has_cells(ax):
         _draw_clusters(ax, grid, of_unit, [plain_text(name, 12) for name in names])
 
-    sides, across = cell_sides(grid)
-    boundary = list(sides[(across >= 0) & (of_unit[across] != of_unit[:, None])])
+    boundary = list(boundary_sides(grid, of_unit))
     width = min(1.8, 40 / max(grid.xdim, grid.ydim))
     # A white line under the black one keeps it visible on dark cells.
     for gid, colour, factor in [("halo", "white", 2), ("boundaries", "black", 1)]:
@@ -63,10 +60,42 @@ def cluster_boundaries(som: MissSOM, clusters: Any, *, ax: Axes | None = None) -
     return ax
 
 
+def named_clusters(som: MissSOM, clusters: Any) -> tuple[Ints, pd.Index]:
+    """From a number of clusters or a label per unit, return each unit's cluster and their names."""
+    if isinstance(clusters, Integral):
+        clusters = som.cluster_units(int(clusters))
+    n_units = som.grid_.n_units
+    if np.shape(clusters) != (n_units,) or pd.Series(clusters).isna().any():
+        raise ValueError(
+            f"clusters must be a whole number, or one label for each of the {n_units} units."
+        )
+    return pd.factorize(pd.Series(clusters), sort=True)
+
+
+def boundary_sides(grid: Grid, of_unit: Ints) -> Floats:
+    """Return the ends of the cells' sides that face another cluster, of shape (m, 2, 2)."""
+    sides, across = cell_sides(grid)
+    return sides[(across >= 0) & (of_unit[across] != of_unit[:, None])]
+
+
+def best_clusters(som: MissSOM) -> Ints:
+    """Return each unit's cluster, with the number of clusters that has the best silhouette."""
+    codes = (som.codes_ - som.center_) / som.scale_
+    most = min(MOST_CLUSTERS, len(np.unique(codes, axis=0)) - 1)
+    if most < 2:
+        return np.zeros(len(codes), dtype=np.int64)
+    sample = np.random.default_rng(0).permutation(len(codes))[:_SILHOUETTE_UNITS]
+
+    def silhouette(clusters: Ints) -> float:
+        labels = clusters[sample]
+        return silhouette_score(codes[sample], labels) if len(set(labels)) > 1 else -1.0
+
+    return max((som.cluster_units(count) for count in range(2, most + 1)), key=silhouette)
+
+
 def _draw_clusters(ax: Axes, grid: Grid, of_unit: Ints, names: list[str]) -> None:
     cells = draw_cells(ax, grid, "Clusters")
-    # From the far end of the palette, so that a cluster is not taken for the label of its colour.
-    cells.set_facecolor([to_rgba(PALETTE[-1 - cluster % len(PALETTE)], 0.6) for cluster in of_unit])
+    cells.set_facecolor([to_rgba(cluster_colour(cluster), 0.6) for cluster in of_unit])
     cells.set_edgecolor("white")
     size = fitting_font_size(ax, 1) or "x-small"
     # A cluster's mean position may lie outside it, so its innermost unit carries the name.

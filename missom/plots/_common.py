@@ -1,4 +1,4 @@
-"""Axes, colours and text shared by the plots."""
+"""Axes, colours, text and rows shared by the plots."""
 
 from typing import Any
 
@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from missom._shared.types import Bools
+from missom import MissSOM
+from missom._shared.types import Bools, Ints
 
 # Petroff's ten colours stay apart under the common forms of colour blindness.
 PALETTE = mpl.color_sequences["petroff10"]
@@ -23,14 +24,35 @@ def axes_or_new(ax: Axes | None) -> Axes:
     return plt.subplots(layout="constrained")[1]
 
 
-def plain_text(value: object, width: int = 28) -> str:
-    """Return `value` on one line of at most `width` characters, safe from mathtext."""
+def cluster_colour(cluster: int) -> Any:
+    """From the far end of the palette, so that a cluster is not taken for a label."""
+    return PALETTE[-1 - cluster % len(PALETTE)]
+
+
+def level_text(value: object) -> str:
+    """Return `value` as text. Whole numbers turn into floats as soon as one is missing."""
+    return str(value).removesuffix(".0") if isinstance(value, float | np.floating) else str(value)
+
+
+def shortened(value: object, width: int) -> str:
+    """Return `value` on one line of at most `width` characters."""
     text = " ".join(str(value).split())
-    if len(text) > width:
-        # Long names tend to differ at their ends, so the middle goes.
-        tail = (width - 1) // 2
-        text = f"{text[: width - 1 - tail]}…{text[-tail:]}"
-    return text.replace("$", r"\$")
+    if len(text) <= width:
+        return text
+    # Long names tend to differ at their ends, so the middle goes.
+    tail = (width - 1) // 2
+    return f"{text[: width - 1 - tail]}…{text[-tail:]}"
+
+
+def plain_text(value: object, width: int = 28) -> str:
+    """Return `value` shortened, and safe from mathtext."""
+    return shortened(value, width).replace("$", r"\$")
+
+
+def are_names(labels: pd.Series) -> bool:
+    """Tell whether `labels` are text of which nothing repeats."""
+    known = labels.dropna()
+    return len(known) > 1 and known.is_unique and all(isinstance(text, str) for text in known)
 
 
 def percent_tick(share: float, _position: int) -> str:
@@ -49,3 +71,8 @@ def missing_cells(X: Any) -> Bools:
             f"X must be a table with at least one row and one column; got shape {missing.shape}."
         )
     return missing
+
+
+def row_units(som: MissSOM, X: Any) -> Ints:
+    """Return each row's unit, or -1 for a row with no value, which is no nearer to any."""
+    return np.where(missing_cells(X).all(axis=1), -1, som.predict(X))

@@ -1,4 +1,4 @@
-"""The rows' labels as one pie per unit."""
+"""The rows' labels as one pie per unit, or their names as text."""
 
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -13,11 +13,21 @@ from matplotlib.patches import Patch
 from missom import MissSOM
 from missom._shared.types import Floats, Ints
 from missom._som.grid import Grid
-from missom.plots._cells import draw_cells
-from missom.plots._common import PALETTE, axes_or_new, plain_text
+from missom.plots._cells import draw_cells, fitting_font_size
+from missom.plots._common import (
+    PALETTE,
+    are_names,
+    axes_or_new,
+    level_text,
+    plain_text,
+    row_units,
+    shortened,
+)
 
 _LARGEST_PIE = 0.47
 _RANGES = 5
+_NAME_LINES = 3
+_NAME_WIDTH = 11
 
 
 class _Groups(NamedTuple):
@@ -39,7 +49,8 @@ def rows_by_label(som: MissSOM, X: Any, labels: Any, *, ax: Axes | None = None) 
         Rows to place on the map; they may have gaps. Units that win none are hatched.
     labels : array-like of shape (n,)
         One label per row, matched by position; it may be missing. Beyond ten labels the rarer
-        ones share a colour, except that fractional numbers are cut into five ranges.
+        ones share a colour, except that fractional numbers are cut into five ranges. Names, of
+        which none repeats, are written in the cells instead.
     ax : matplotlib.axes.Axes, optional
         Where to draw; a new figure by default.
 
@@ -47,21 +58,20 @@ def rows_by_label(som: MissSOM, X: Any, labels: Any, *, ax: Axes | None = None) 
     -------
     matplotlib.axes.Axes
     """
-    winners = som.predict(X)
-    if np.shape(labels) != winners.shape:
-        raise ValueError(
-            f"labels must hold one label for each of the {len(winners)} rows; "
-            f"got shape {np.shape(labels)}."
-        )
-    labels = pd.Series(labels)
-    of_row, names, colours = _group(labels)
+    units = row_units(som, X)
+    labels = checked_labels(labels, len(units))
+    ax = axes_or_new(ax)
+    if are_names(labels):
+        _write_names(ax, som.grid_, labels, units)
+        return ax
+    of_row, names, colours = group_labels(labels)
+    names = [plain_text(name, 20) for name in names]
     if (of_row < 0).any():
         of_row = np.where(of_row < 0, len(names), of_row)
         names, colours = [*names, "(no label)"], [*colours, "black"]
     tally = np.zeros((som.grid_.n_units, len(names)))
-    np.add.at(tally, (winners, of_row), 1)
+    np.add.at(tally, (units[units >= 0], of_row[units >= 0]), 1)
 
-    ax = axes_or_new(ax)
     draw_cells(ax, som.grid_, "Rows by label", empty=tally.sum(axis=1) == 0)
     slice_colours = [colours[group] for group in np.nonzero(tally)[1]]
     slices = _slices(som.grid_, tally)
@@ -82,16 +92,52 @@ def rows_by_label(som: MissSOM, X: Any, labels: Any, *, ax: Axes | None = None) 
     return ax
 
 
-def _group(labels: pd.Series) -> _Groups:
+def checked_labels(labels: Any, n_rows: int) -> pd.Series:
+    """Return `labels` as a series, if there is one for each row."""
+    if np.shape(labels) != (n_rows,):
+        raise ValueError(
+            f"labels must hold one label for each of the {n_rows} rows; "
+            f"got shape {np.shape(labels)}."
+        )
+    return pd.Series(labels)
+
+
+def names_per_unit(names: pd.Series, units: Ints) -> dict[int, list[str]]:
+    """Return the few short lines that fit in the cell of each unit that has named rows."""
+    lines = {}
+    known = names.notna().to_numpy() & (units >= 0)
+    for unit, group in names[known].groupby(units[known]):
+        shown = _NAME_LINES if len(group) <= _NAME_LINES else _NAME_LINES - 1
+        lines[unit] = [shortened(name, _NAME_WIDTH) for name in group.iloc[:shown]]
+        if len(group) > shown:
+            lines[unit].append(f"+{len(group) - shown}")
+    return lines
+
+
+def _write_names(ax: Axes, grid: Grid, names: pd.Series, units: Ints) -> None:
+    """Write the names in their cells, if they would be legible."""
+    draw_cells(ax, grid, "Rows by name", empty=~np.isin(np.arange(grid.n_units), units))
+    lines = names_per_unit(names, units)
+    longest = max((len(line) for cell in lines.values() for line in cell), default=0)
+    # Letters are narrower than the digits for which the size is reckoned.
+    size = fitting_font_size(ax, max(0.7 * longest, 1.6 * _NAME_LINES))
+    if size is None:
+        ax.set_xlabel("Too many units for legible names: use a larger figure.", fontsize="small")
+        return
+    for unit, cell in lines.items():
+        x, y = grid.positions[unit]
+        ax.text(x, y, "\n".join(map(plain_text, cell)), size=size, ha="center", va="center")
+
+
+def group_labels(labels: pd.Series) -> _Groups:
+    """Sort the labels into at most eleven groups, each with a name and a colour."""
     of_row, distinct = pd.factorize(labels, sort=True)
     is_float = pd.api.types.is_float_dtype(labels)
     if is_float and len(distinct) > len(PALETTE) and _are_measurements(distinct.to_numpy(float)):
         return _group_by_range(labels)
-    # Whole numbers turn into floats as soon as one of them is missing.
-    texts = [str(label).removesuffix(".0") if is_float else label for label in distinct]
     sizes = np.bincount(of_row[of_row >= 0], minlength=len(distinct))
     named = np.sort(np.argsort(-sizes, kind="stable")[: len(PALETTE)])
-    names = [plain_text(texts[label], 20) for label in named]
+    names = [level_text(distinct[label]) for label in named]
     colours: list[Any] = list(PALETTE[: len(named)])
     if others := len(distinct) - len(named):
         names.append(f"({others} more)")
@@ -120,7 +166,7 @@ def _slices(grid: Grid, tally: Floats) -> list[Floats]:
     centres, totals = grid.positions, tally.sum(axis=1)
     # The smaller the cells, the more of one a pie needs for its colour to be seen.
     smallest = np.clip(max(grid.xdim, grid.ydim) / 90, 0.12, 0.4)
-    radii = np.maximum(_LARGEST_PIE * np.sqrt(totals / totals.max()), smallest)
+    radii = np.maximum(_LARGEST_PIE * np.sqrt(totals / max(totals.max(), 1)), smallest)
     ends = tally.cumsum(axis=1)
     slices = []
     for unit, group in zip(*np.nonzero(tally), strict=True):

@@ -9,7 +9,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 from missom import MissSOM
 from missom._shared.types import Floats
 from missom.plots._cells import draw_values, fitting_font_size
-from missom.plots._common import axes_or_new, missing_cells, percent_tick
+from missom.plots._common import axes_or_new, missing_cells, percent_tick, row_units
 
 
 def counts(som: MissSOM, X: Any, *, ax: Axes | None = None) -> Axes:
@@ -28,8 +28,8 @@ def counts(som: MissSOM, X: Any, *, ax: Axes | None = None) -> Axes:
     -------
     matplotlib.axes.Axes
     """
-    wins = np.bincount(som.predict(X), minlength=som.grid_.n_units)
-    most = wins.max()
+    wins = np.bincount(row_units(som, X) + 1, minlength=som.grid_.n_units + 1)[1:]
+    most = max(wins.max(), 1)
     ax = axes_or_new(ax)
     values = np.where(wins > 0, wins, np.nan)
     bar = draw_values(ax, som.grid_, values, "Rows per unit", "Rows", limits=(0, most))
@@ -83,7 +83,7 @@ def missing_share(som: MissSOM, X: Any, *, ax: Axes | None = None) -> Axes:
     """
     shares = _mean_per_unit(som, X, missing_cells(X).mean(axis=1))
     ax = axes_or_new(ax)
-    limits = (0.0, np.nanmax(shares) or 1.0)
+    limits = (0.0, np.nan_to_num(shares).max() or 1.0)
     bar = draw_values(ax, som.grid_, shares, "Missing cells per unit", "Share", limits=limits)
     bar.formatter = FuncFormatter(percent_tick)
     return ax
@@ -91,8 +91,9 @@ def missing_share(som: MissSOM, X: Any, *, ax: Axes | None = None) -> Axes:
 
 def _mean_per_unit(som: MissSOM, X: Any, values: Floats) -> Floats:
     """Average the rows' `values` by winner, skipping NaN; a unit with none gets NaN."""
-    known = ~np.isnan(values)
-    winners, n_units = som.predict(X)[known], som.grid_.n_units
+    units = row_units(som, X)
+    known = (units >= 0) & ~np.isnan(values)
+    winners, n_units = units[known], som.grid_.n_units
     sums = np.bincount(winners, weights=values[known], minlength=n_units)
     wins = np.bincount(winners, minlength=n_units)
     return np.divide(sums, wins, out=np.full(n_units, np.nan), where=wins > 0)

@@ -319,7 +319,8 @@ def test_map_writes_tables_that_agree_with_the_model_and_a_closed_page(run):
 
     page = Page("out/index.html")
     assert name in page.text
-    assert not page.tags & {"script", "b", "link"}
+    assert not page.tags & {"b", "link"}
+    assert Path("out/index.html").read_text(encoding="utf-8").count("<script") == 2
     embedded = {
         base64.b64decode(link.removeprefix("data:image/png;base64,")) for link in page.links
     }

@@ -355,3 +355,25 @@ def test_given_axes_need_no_pyplot():
         assert "matplotlib.pyplot" not in sys.modules
     """
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+def test_a_row_with_no_value_is_drawn_on_no_unit(som, X):
+    rows = X.iloc[:4].copy()
+    rows.iloc[3] = np.nan
+    drawn = plots.counts(som, rows, ax=Figure().subplots())
+    assert sum(int(text.get_text()) for text in drawn.texts) == 3
+    drawn = plots.missing_share(som, rows, ax=Figure().subplots())
+    assert drawn.collections[0].get_array().max() < 1
+    drawn = plots.rows_by_label(som, rows, ["a", "b", "c", "blank"], ax=Figure().subplots())
+    assert sorted("\n".join(text.get_text() for text in drawn.texts).split()) == ["a", "b", "c"]
+
+
+def test_names_that_do_not_repeat_are_written_in_their_cells(som, X, ax):
+    names = np.array([f"n{row}" for row in range(len(X))])
+    plots.rows_by_label(som, X, names, ax=ax)
+    written = {text.get_position(): text.get_text().split() for text in ax.texts}
+    for unit in set(winners := som.predict(X)):
+        own = list(names[winners == unit])
+        expected = own if len(own) <= 3 else [*own[:2], f"+{len(own) - 2}"]
+        assert written.pop(tuple(som.grid_.positions[unit])) == expected
+    assert not written

@@ -1,0 +1,111 @@
+"""The rows that the page lists: all of them, or a sample of each unit's."""
+
+import json
+from bisect import bisect_right
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from missom._shared.types import Ints
+from missom.plots._common import level_text
+from missom.plots._explorer.rows import Rows
+
+MOST_ROW_BYTES = 6_000_000
+MOST_SEARCH_BYTES = 3_000_000
+_TRIAL_ROWS = 200
+
+
+def describe_rows(rows: Rows, columns: list[int]) -> dict[str, Any]:
+    """Return the listed rows column by column, and what a search needs to find the others."""
+    shuffled = np.random.default_rng(0).permutation(len(rows.units))
+    listed = shuffled[:_TRIAL_ROWS]
+    bytes_per_row = _size(_listing(rows, np.sort(listed), columns)) / len(listed)
+    listed = _sample(rows.units, shuffled, int(MOST_ROW_BYTES / bytes_per_row))
+    rest = np.setdiff1d(shuffled, listed)
+    unlisted = {
+        "numbers": (rest + 1).tolist(),
+        "units": rows.units[rest].tolist(),
+        "others": [_texts(column.iloc[rest]) for _, column in rows.others.items()],
+    }
+    if _size(unlisted) > MOST_SEARCH_BYTES:
+        names = [] if rows.names is None else [_texts(rows.names.iloc[rest])]
+        unlisted["others"] = names
+    return {
+        "total": len(rows.units),
+        "listed": _listing(rows, listed, columns),
+        "unlisted": unlisted if _size(unlisted) <= MOST_SEARCH_BYTES else None,
+    }
+
+
+def as_json(content: object) -> str:
+    """Return JSON in which no text can end the script element that holds it."""
+    return json.dumps(content, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
+
+
+def _size(content: object) -> int:
+    return len(as_json(content))
+
+
+def _sample(units: Ints, shuffled: Ints, most: int) -> Ints:
+    """Return up to `most` rows, with one limit for all units and at least one row of each."""
+    sizes = np.bincount(units + 1)
+    limits = range(1, sizes.max() + 1)
+    limit = max(bisect_right(limits, most, key=lambda each: np.minimum(sizes, each).sum()), 1)
+    turn = pd.Series(units[shuffled]).groupby(units[shuffled]).cumcount().to_numpy()
+    return np.sort(shuffled[turn < limit])
+
+
+def _listing(rows: Rows, listed: Ints, columns: list[int]) -> dict[str, Any]:
+    notes = _notes(rows, listed, columns)
+    return {
+        "numbers": (listed + 1).tolist(),
+        "units": rows.units[listed].tolist(),
+        "otherNames": [str(name) for name in rows.others],
+        "others": [_texts(column.iloc[listed]) for _, column in rows.others.items()],
+        "columns": [
+            {"name": rows.variables[j].name, "values": _cells(rows, listed, j), "filled": notes[j]}
+            for j in columns
+        ],
+    }
+
+
+def _texts(column: pd.Series) -> list[str]:
+    return [level_text(cell) for cell in column.astype(object).where(column.notna(), "")]
+
+
+def _cells(rows: Rows, listed: Ints, position: int) -> list[Any]:
+    column = rows.filled.iloc[listed, position]
+    if rows.variables[position].levels:
+        return _texts(column)
+    if column.dtype == np.float32:  # Its 0.1 would otherwise show as 0.10000000149011612.
+        column = column.astype(str).astype(float)
+    values = column.to_numpy(float, na_value=np.nan)
+    return np.where(np.isfinite(values), values.astype(object), None).tolist()
+
+
+def _notes(rows: Rows, listed: Ints, columns: list[int]) -> dict[int, dict[int, str]]:
+    """For each column, what is said under each filled cell, by the row's place in the list."""
+    gappy = np.flatnonzero(rows.gaps[listed].any(axis=1))
+    has_posterior = rows.som.imputation == "posterior" and len(gappy) > 0
+    if has_posterior:
+        ends = rows.som.imputation_interval(**rows.arguments(listed[gappy]))
+        low, high = map(pd.DataFrame, ends)
+    notes = {}
+    for j in columns:
+        at = np.flatnonzero(rows.gaps[listed[gappy], j])
+        if has_posterior:
+            texts = list(map(_range_text, low.iloc[at, j], high.iloc[at, j]))
+        elif rows.errors is not None and np.isfinite(error := rows.errors[j]):
+            texts = [f"± {float(f'{error:.2g}'):g}"] * len(at)
+        else:
+            texts = [""] * len(at)
+        notes[j] = dict(zip(gappy[at].tolist(), texts, strict=True))
+    return notes
+
+
+def _range_text(low: float, high: float) -> str:
+    if not low < high:
+        return ""
+    digits = 2 + int(min(max(np.log10(max(-low, high) / (high - low)) + 0.7, 0), 13))
+    return " to ".join(level_text(float(f"{end:.{digits}g}")) for end in (low, high))

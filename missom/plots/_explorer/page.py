@@ -1,0 +1,159 @@
+"""The explorer as one HTML document."""
+
+import base64
+import hashlib
+import html
+import os
+from importlib.resources import files
+from typing import Any
+
+import jinja2
+import numpy as np
+import pandas as pd
+from sklearn.utils.validation import check_is_fitted
+
+from missom import MissSOM, __version__
+from missom._holdout import can_hide, holdout_errors
+from missom._shared.files import write_text
+from missom._shared.types import Floats
+from missom.plots._cells import cell_outlines
+from missom.plots._clusters import best_clusters, boundary_sides, named_clusters
+from missom.plots._common import level_text, missing_cells, row_units
+from missom.plots._explorer.listing import as_json, describe_rows
+from missom.plots._explorer.rows import Rows
+from missom.plots._explorer.units import describe_units, shown_columns
+from missom.plots._labels import checked_labels, names_per_unit
+from missom.plots._variables import variables_of
+
+# On a wider map, names would be too small to read on any screen.
+_WIDEST_MAP_WITH_NAMES = 24
+
+
+class Explorer:
+    """An interactive map. It displays in a notebook, and `html` is the whole page as text."""
+
+    def __init__(self, html: str) -> None:
+        self.html = html
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the page to one file, which needs no other file and no network."""
+        write_text(path, self.html)
+
+    def _repr_html_(self) -> str:
+        return (
+            f'<iframe title="Map explorer" sandbox="allow-scripts allow-downloads" '
+            f'style="width: 100%; height: 52rem; border: 0" srcdoc="{html.escape(self.html)}">'
+            "</iframe>"
+        )
+
+
+def explore(
+    som: MissSOM, X: Any, *, label: Any = None, clusters: Any = None, title: str = "Map"
+) -> Explorer:
+    """Make the interactive map of ``missom map`` for a fitted map and a table.
+
+    Parameters
+    ----------
+    som : MissSOM
+        A fitted map.
+    X : array-like or DataFrame of shape (n, p) or wider
+        The rows, with their gaps. A frame's index, and its columns that the map does not know,
+        are listed and searched.
+    label : str or array-like of shape (n,), optional
+        A column of `X`, or one label per row, to colour the map by.
+    clusters : int or array-like of shape (K,), optional
+        A number of clusters, or each unit's cluster. By default the best of 2 to 8 by silhouette.
+    title : str, default="Map"
+
+    Returns
+    -------
+    Explorer
+        It displays in a notebook, and ``.save("map.html")`` writes it to a file.
+    """
+    check_is_fitted(som)
+    table, others = _split(som, X)
+    if isinstance(label, str):
+        if label not in getattr(X, "columns", []):
+            raise ValueError(f"label {label!r} is not a column of X.")
+        label = X[label]
+    units = row_units(som, table)
+    if label is not None:
+        label = checked_labels(label, len(units)).reset_index(drop=True)
+        if label.name not in [*others, *getattr(table, "columns", [])]:
+            others[label.name or "label"] = label
+    names = [variable.name for variable in variables_of(som)]
+    filled = pd.DataFrame(som.transform(table)).set_axis(names, axis=1)
+    given = table if isinstance(table, pd.DataFrame) else filled.mask(missing_cells(table))
+    rows = Rows(som, given, filled, units, others, label)
+    if som.imputation != "posterior" and rows.gaps.any():
+        rows.errors = _typical_errors(rows)
+    return Explorer(render(rows, best_clusters(som) if clusters is None else clusters, title))
+
+
+def render(rows: Rows, clusters: Any, title: str, below: str = "") -> str:
+    """Return the page. `below` is HTML that follows the explorer."""
+    grid = rows.som.grid_
+    of_unit, cluster_names = named_clusters(rows.som, clusters)
+    columns = shown_columns(rows)
+    content = describe_units(rows, of_unit, list(map(level_text, cluster_names)), columns)
+    content |= describe_rows(rows, columns)
+    content["grid"] = {"xdim": grid.xdim, "ydim": grid.ydim, "toroidal": grid.toroidal}
+    names = {}
+    if rows.names is not None and grid.xdim <= _WIDEST_MAP_WITH_NAMES:
+        names = names_per_unit(rows.names, rows.units)
+    # The picture's y runs downwards, and unit 0 is at the bottom as in the plots.
+    flip = np.array([1, -1])
+    outlines = cell_outlines(grid) * flip
+    low, high = outlines.min(axis=(0, 1)) - 0.1, outlines.max(axis=(0, 1)) + 0.1
+    script = _source("explorer.js")
+    environment = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    environment.filters["points"] = lambda xy: " ".join(f"{x:.3f}" for x in np.ravel(xy))
+    page = environment.from_string(_source("explorer.html.jinja")).render(
+        title=title,
+        version=__version__,
+        style=_source("explorer.css"),
+        script=script,
+        digest=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+        json=as_json(content),
+        content=content,
+        rows=rows,
+        n_columns=len(columns),
+        box=[low, high - low],
+        outlines=outlines,
+        boundaries=boundary_sides(grid, of_unit) * flip,
+        names=[(grid.positions[unit] * flip, lines) for unit, lines in names.items()],
+        below=below,
+    )
+    return page.encode(errors="replace").decode()  # A file's name may hold lone surrogates.
+
+
+def _source(name: str) -> str:
+    return files("missom.plots._explorer").joinpath(name).read_text(encoding="utf-8")
+
+
+def _split(som: MissSOM, X: Any) -> tuple[Any, pd.DataFrame]:
+    """Return the map's columns of `X`, and the rest of it with its index."""
+    if not isinstance(X, pd.DataFrame):
+        return X, pd.DataFrame(index=range(len(missing_cells(X))))
+    known = list(getattr(som, "feature_names_in_", X.columns))
+    if absent := [name for name in known if name not in X]:
+        raise ValueError(f"X lacks the map's columns {absent}.")
+    others = X.drop(columns=known)
+    is_plain = X.index.equals(pd.RangeIndex(len(X))) and X.index.name is None
+    return X[known], others.reset_index(drop=is_plain, allow_duplicates=True)
+
+
+def _typical_errors(rows: Rows) -> Floats | None:
+    """Hide known cells from the fitted map, which is not refitted, and score its fills."""
+    values = rows.given.to_numpy(float, na_value=np.nan)
+    if not can_hide(values):
+        return None
+
+    def fill(masked: Floats) -> dict[str, Floats]:
+        names = getattr(rows.som, "feature_names_in_", None)
+        table = masked if names is None else pd.DataFrame(masked, columns=names)
+        return {"map": np.asarray(rows.som.transform(table))}
+
+    return holdout_errors(fill, values, 0.1, 3, np.random.default_rng(0))["map"]["rmse"].to_numpy()
