@@ -14,6 +14,7 @@ properties:
   time_limit: {$ref: "#/$defs/seconds"}
   memory_mb: {$ref: "#/$defs/count"}
   baseline: {$ref: "#/$defs/text"}
+  scores: {$ref: "#/$defs/texts"}
   table1:
     type: object
     additionalProperties: false
@@ -38,7 +39,7 @@ properties:
         type: array
         minItems: 1
         uniqueItems: true
-        items: {enum: [MCAR, MAR, MNAR, MNAR-self]}
+        items: {$ref: "#/$defs/text"}
       rates:
         type: array
         minItems: 1
@@ -69,6 +70,15 @@ properties:
         depends: {$ref: "#/$defs/texts"}
         sklearn: {enum: [breast_cancer, diabetes, digits, iris, linnerud, wine]}
         file: {$ref: "#/$defs/text"}
+        rdataset: {type: string, pattern: "^[^/]+/[^/]+$"}
+        openml: {$ref: "#/$defs/count"}
+        categories:
+          if: {type: array}
+          then: {items: {$ref: "#/$defs/column"}}
+          else: {enum: [auto]}
+        scale: {type: boolean}
+        complete_rows: {type: boolean}
+        test: {type: boolean}
         label: {$ref: "#/$defs/column"}
         columns: {type: array, minItems: 1, items: {$ref: "#/$defs/column"}}
         exclude: {type: array, items: {$ref: "#/$defs/column"}}

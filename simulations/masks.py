@@ -4,6 +4,7 @@ Cells that are NaN already are never masked, and do not count toward the rate.
 """
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,15 +13,106 @@ from scipy.special import expit
 
 from missom._shared.types import Bools, Floats
 
-__all__ = ["column_mask", "column_probabilities", "pattern_mask"]
+__all__ = ["MECHANISMS", "Mechanism", "column_mask", "column_probabilities", "pattern_mask"]
 
-_MECHANISMS = ("MCAR", "MAR", "MNAR", "MNAR-self")
+_COMPLETE_SHARE = 0.3  # Of the columns, under MAR-strict.
 _SHAPES: dict[str, Callable[[Floats], Floats]] = {
     "RIGHT": lambda score: score,
     "LEFT": lambda score: -score,
     "MID": lambda score: -np.abs(score),
     "TAIL": lambda score: np.abs(score),
 }
+
+
+@dataclass(frozen=True)
+class Mechanism:
+    """A way for cells to go missing. It has a `score` and `weights`, a `draw`, or `limits`.
+
+    Attributes
+    ----------
+    name, definition : str
+        What configs call it, and one line for reports.
+    score : callable, optional
+        From the z-scored table (n, p) to each cell's score in its column's logistic model.
+    weights : callable, optional
+        From the cells that each pattern loses (m, p) to the columns' weights in its score.
+    by_pattern : str, optional
+        The definition under mice's scheme of patterns, where that differs.
+    draw : callable, optional
+        From ``(X, rate, rng, shape)`` to a mask (n, p).
+    limits : callable, optional
+        From ``(X, rate)`` to the limit (p,) below which each column's values go missing.
+    """
+
+    name: str
+    definition: str
+    score: Callable[[Floats], Floats] | None = None
+    weights: Callable[[Bools], Bools] | None = None
+    by_pattern: str | None = None
+    draw: Callable[[Floats, float, np.random.Generator, str], Bools] | None = None
+    limits: Callable[[Floats, float], Floats] | None = None
+
+
+def _strict_mar(X: Floats, rate: float, rng: np.random.Generator, shape: str) -> Bools:
+    p, present = X.shape[1], ~np.isnan(X)
+    complete, others = np.split(rng.permutation(p), [max(1, round(_COMPLETE_SHARE * p))])
+    most = present[:, others].sum() / present.sum()
+    if rate >= most:
+        raise ValueError(
+            f"MAR-strict keeps {len(complete)} of {p} columns complete, "
+            f"so its rate must be under {most:.3g}, not {rate}"
+        )
+    scores = np.zeros(X.shape)
+    scores[:, others] = _z_scores(X)[:, complete] @ rng.normal(size=(len(complete), len(others)))
+    present[:, complete] = False
+    return rng.random(X.shape) < _probabilities(scores, present, rate / most, shape)
+
+
+_SELF_BY_PATTERN = "A row loses a pattern of cells by a chance that follows those cells' values."
+MECHANISMS = {
+    mechanism.name: mechanism
+    for mechanism in (
+        Mechanism(
+            "MCAR",
+            "Every cell has the same chance of going missing.",
+            score=np.zeros_like,
+            weights=np.zeros_like,
+            by_pattern="Every row has the same chance of losing a pattern of cells.",
+        ),
+        Mechanism(
+            "MAR",
+            "A cell's chance follows the sum of the row's other values, hidden ones included.",
+            score=lambda Z: Z.sum(axis=1, keepdims=True) - Z,
+            weights=lambda lost: ~lost,
+            by_pattern="A row loses a pattern of cells by a chance that follows its other values.",
+        ),
+        Mechanism(
+            "MNAR",
+            "A cell's chance follows the sum of all the row's values, its own included.",
+            score=lambda Z: np.broadcast_to(Z.sum(axis=1, keepdims=True), Z.shape),
+            weights=lambda lost: lost,
+            by_pattern=_SELF_BY_PATTERN,
+        ),
+        Mechanism(
+            "MNAR-self",
+            "A cell's chance follows its own value alone.",
+            score=lambda Z: Z,
+            weights=lambda lost: lost,
+            by_pattern=_SELF_BY_PATTERN,
+        ),
+        Mechanism(
+            "MAR-strict",
+            "A random 30% of the columns stay complete, and the others' gaps depend on them alone.",
+            draw=_strict_mar,
+        ),
+        Mechanism(
+            "censored",
+            "Each numeric column loses its values below a limit, its quantile at the rate.",
+            limits=lambda X, rate: np.nanquantile(X, rate, axis=0),
+        ),
+    )
+}
+"""The built-in mechanisms, by their names in a config."""
 
 
 def column_probabilities(X: Floats, rate: float, mechanism: str, shape: str = "RIGHT") -> Floats:
@@ -37,20 +129,17 @@ def column_probabilities(X: Floats, rate: float, mechanism: str, shape: str = "R
     shape : {"RIGHT", "LEFT", "MID", "TAIL"}, default="RIGHT"
         Whether high, low, middling or extreme scores are masked most.
     """
-    _check(rate, mechanism, [shape])
-    Z, present = _z_scores(X), ~np.isnan(X)
-    total = Z.sum(axis=1, keepdims=True)
-    scores = {"MCAR": 0 * Z, "MAR": total - Z, "MNAR": total + 0 * Z, "MNAR-self": Z}[mechanism]
-    probabilities = np.zeros(X.shape)
-    for j in np.flatnonzero(present.any(axis=0)):
-        probabilities[present[:, j], j] = _logistic(scores[present[:, j], j], rate, shape)
-    return probabilities
+    if not (score := _checked(rate, mechanism, [shape]).score):
+        raise ValueError(f"the mechanism {mechanism} has no fixed probabilities")
+    return _probabilities(score(_z_scores(X)), ~np.isnan(X), rate, shape)
 
 
 def column_mask(
     X: Floats, rate: float, mechanism: str, rng: np.random.Generator, shape: str = "RIGHT"
 ) -> Bools:
-    """Draw a mask from `column_probabilities`. A row or column that lost all gets one cell back.
+    """Draw a mask (n, p) under any of `MECHANISMS`. A row or column that lost all gets one back.
+
+    The other parameters are those of `column_probabilities`.
 
     Examples
     --------
@@ -58,7 +147,14 @@ def column_mask(
     >>> print(column_mask(rng.normal(size=(5000, 8)), 0.2, "MAR", rng).mean().round(2))
     0.2
     """
-    return _give_back(rng.random(X.shape) < column_probabilities(X, rate, mechanism, shape), X, rng)
+    chosen = _checked(rate, mechanism, [shape])
+    if chosen.limits:
+        mask = chosen.limits(X, rate) > X
+    elif chosen.draw:
+        mask = chosen.draw(X, rate, rng, shape)
+    else:
+        mask = rng.random(X.shape) < column_probabilities(X, rate, mechanism, shape)
+    return _give_back(mask, X, rng)
 
 
 def pattern_mask(
@@ -91,13 +187,13 @@ def pattern_mask(
     n, p = X.shape
     lost, shares = _patterns(patterns, frequencies, p)
     shapes = [shape] * len(lost) if isinstance(shape, str) else list(shape)
-    _check(rate, mechanism, shapes)
+    chosen = _checked(rate, mechanism, shapes)
     if len(shapes) != len(lost):
         raise ValueError(f"{len(shapes)} shapes for {len(lost)} patterns")
     most = shares @ lost.mean(axis=1)
     if rate > most * (1 + 1e-9):
         raise ValueError(f"these patterns can remove {most:.3g} of the cells at most, not {rate}")
-    scores = _z_scores(X) @ _pattern_weights(weights, lost, mechanism).T
+    scores = _z_scores(X) @ _pattern_weights(weights, lost, chosen).T
     drawn = rng.choice(len(lost), size=n, p=shares)
     probabilities = np.zeros(n)
     for pattern in np.unique(drawn):
@@ -106,13 +202,14 @@ def pattern_mask(
     return _give_back(lost[drawn] & (rng.random(n) < probabilities)[:, None], X, rng)
 
 
-def _check(rate: float, mechanism: str, shapes: Sequence[str]) -> None:
+def _checked(rate: float, mechanism: str, shapes: Sequence[str]) -> Mechanism:
     if not 0 < rate < 1:
         raise ValueError(f"rate must be between 0 and 1, not {rate!r}")
-    if mechanism not in _MECHANISMS:
-        raise ValueError(f"mechanism must be one of {', '.join(_MECHANISMS)}, not {mechanism!r}")
+    if mechanism not in MECHANISMS:
+        raise ValueError(f"mechanism must be one of {', '.join(MECHANISMS)}, not {mechanism!r}")
     if not all(isinstance(shape, str) and shape in _SHAPES for shape in shapes):
         raise ValueError(f"shape must be one of {', '.join(_SHAPES)}, not {shapes!r}")
+    return MECHANISMS[mechanism]
 
 
 def _patterns(
@@ -129,16 +226,17 @@ def _patterns(
     return kept == 0, shares / shares.sum()
 
 
-def _pattern_weights(weights: ArrayLike | None, lost: Bools, mechanism: str) -> Floats:
-    if mechanism == "MCAR":
-        return np.zeros(lost.shape)
-    if weights is None:
-        return (~lost if mechanism == "MAR" else lost).astype(float)
+def _pattern_weights(weights: ArrayLike | None, lost: Bools, mechanism: Mechanism) -> Floats:
+    if not mechanism.weights:
+        raise ValueError(f"the mechanism {mechanism.name} draws no patterns")
+    usual = mechanism.weights(lost)
+    if weights is None or not usual.any():
+        return usual.astype(float)
     given = np.asarray(weights, float)
     if given.shape != lost.shape:
         raise ValueError(f"weights must have shape {lost.shape}, not {given.shape}")
-    if mechanism == "MAR" and given[lost].any():
-        raise ValueError("under MAR, a column that goes missing must have weight 0")
+    if not usual[lost].any() and given[lost].any():
+        raise ValueError(f"under {mechanism.name}, a column that goes missing must have weight 0")
     return given
 
 
@@ -148,6 +246,13 @@ def _z_scores(values: Floats) -> Floats:
     spread = present.std(axis=0)
     spread = np.ma.masked_where(spread <= 1e-14 * np.abs(present).max(axis=0), spread)
     return np.ma.filled((present - present.mean(axis=0)) / spread, 0.0)
+
+
+def _probabilities(scores: Floats, exposed: Bools, rate: float, shape: str) -> Floats:
+    probabilities = np.zeros(scores.shape)
+    for j in np.flatnonzero(exposed.any(axis=0)):
+        probabilities[exposed[:, j], j] = _logistic(scores[exposed[:, j], j], rate, shape)
+    return probabilities
 
 
 def _logistic(score: Floats, rate: float, shape: str) -> Floats:

@@ -4,12 +4,13 @@ import copy
 import itertools
 import json
 import os
+import sys
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from simulations._config.schema import ConfigError, check_schema, unknown
-from simulations._config.user_code import file_of, needs_r
+from simulations._config.user_code import file_of, name_of, needs_r
 from simulations._config.yaml_files import read_yaml
 
 Config = dict[str, Any]
@@ -27,7 +28,9 @@ JOB_DEFAULTS = {"block_size": 10, "time_limit": 600, "memory_mb": 2000}
 _KEYS_OF_SOURCE = {
     "generator": ("params", "depends"),
     "sklearn": (),
-    "file": ("label", "columns", "exclude", *READER_KEYS),
+    "rdataset": (),
+    "openml": (),
+    "file": READER_KEYS,
 }
 
 
@@ -53,8 +56,8 @@ def load_config(files: Sequence[Path], overrides: Mapping[str, Any] | None = Non
     for entry in config["methods"].values():
         if "command" in entry:
             entry.setdefault("workdir", ".")
-    for section in ("datasets", "methods"):
-        _move_paths(config[section], lambda path, base=folders[section]: _absolute(base, path))
+    for section in folders:
+        _move_paths(config, section, lambda path, base=folders[section]: _absolute(base, path))
     if "out" in config:
         config["out"] = _absolute(folders["out"], config["out"])
     return _resolve(config)
@@ -68,8 +71,8 @@ def portable(config: Config, folder: Path) -> Config:
         for key, value in _inherited(config).items():
             if entry[key] == value:
                 del entry[key]
-    for section in ("datasets", "methods"):
-        _move_paths(stored[section], lambda path: os.path.relpath(path, folder.resolve()))
+    for section in stored:
+        _move_paths(stored, section, lambda path: os.path.relpath(path, folder.resolve()))
     return stored
 
 
@@ -77,8 +80,17 @@ def _absolute(folder: Path, path: str) -> str:
     return str((folder / Path(path).expanduser()).resolve())
 
 
-def _move_paths(entries: Config, move: Callable[..., str]) -> None:
-    for entry in entries.values():
+def _moved(reference: str, move: Callable[..., str]) -> str:
+    file = file_of(reference)
+    return f"{move(str(file))}:{name_of(reference)}" if file else reference
+
+
+def _move_paths(config: Config, section: str, move: Callable[..., str]) -> None:
+    if section == "scores":
+        config["scores"] = [_moved(score, move) for score in config["scores"]]
+    if section == "missingness" and (listed := config[section].get("mechanisms")):
+        config[section]["mechanisms"] = [_moved(mechanism, move) for mechanism in listed]
+    for entry in config[section].values() if section in ("datasets", "methods") else ():
         if "file" in entry:
             entry["file"] = move(entry["file"])
         if "workdir" in entry:
@@ -90,8 +102,8 @@ def _move_paths(entries: Config, move: Callable[..., str]) -> None:
         if "depends" in entry:
             entry["depends"] = [move(path) for path in entry["depends"]]
         for key in ("use", "generator"):
-            if file := file_of(entry.get(key, "")):
-                entry[key] = f"{move(str(file))}:{entry[key].rpartition(':')[2]}"
+            if key in entry:
+                entry[key] = _moved(entry[key], move)
 
 
 def _resolve(written: Config) -> Config:
@@ -123,13 +135,24 @@ def _missingness(written: Config) -> Config:
         for key in ("patterns", "frequencies", "weights"):
             if key in written:
                 raise ConfigError(f"missingness.{key}", "this needs 'scheme: patterns'")
+    names = [name_of(mechanism) for mechanism in missingness["mechanisms"]]
+    if twice := [name for name in names if names.count(name) > 1]:
+        raise ConfigError("missingness.mechanisms", f"two of them are named {twice[0]}")
+    twins = [name for name in missingness["mechanisms"] if name in ("MNAR", "MNAR-self")]
+    by_pattern = missingness["scheme"] != "columns" and "MNAR" not in written.get("weights", {})
+    if by_pattern and len(twins) == 2:
+        missingness["mechanisms"] = [m for m in missingness["mechanisms"] if m != twins[1]]
+        print(
+            f"missingness: with patterns, {twins[1]} is the same as {twins[0]}, and is left out.",
+            file=sys.stderr,
+        )
     return missingness
 
 
 def _dataset(name: str, written: Config) -> Config:
     sources = [key for key in _KEYS_OF_SOURCE if key in written]
     if len(sources) != 1:
-        raise ConfigError(f"datasets.{name}", "give exactly one of generator, sklearn and file")
+        raise ConfigError(f"datasets.{name}", f"give exactly one of {', '.join(_KEYS_OF_SOURCE)}")
     for source, keys in _KEYS_OF_SOURCE.items():
         if source not in written and (stray := [key for key in keys if key in written]):
             raise ConfigError(f"datasets.{name}.{stray[0]}", f"this goes with {source!r} only")

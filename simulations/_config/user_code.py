@@ -26,6 +26,16 @@ def needs_r(use: str) -> bool:
     return file.suffix != ".py" if file else use.startswith("r:")
 
 
+def name_of(reference: str) -> str:
+    """Return the name by which a score or mechanism goes: a user's is that of its function."""
+    return reference.rpartition(":")[2]
+
+
+def first_line(function: Any) -> str:
+    """Return the first paragraph of a function's docstring, as one line."""
+    return " ".join((inspect.getdoc(function) or "").partition("\n\n")[0].split())
+
+
 @contextmanager
 def beside(reference: str) -> Iterator[None]:
     """Work in the folder of a user's file, with its neighbours importable.

@@ -1,28 +1,23 @@
-"""A cell of the study: one replicate under one mechanism and rate."""
+"""A cell of the study: one replicate under one mask, as a method sees it, and the way back."""
 
 import hashlib
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any
+from functools import cached_property
 
 import numpy as np
 
 from missom._shared.types import Bools, Floats
-from simulations._config.resolve import Config
-from simulations._data.replicate import Replicate
-from simulations._fitting.worker import Worker
-from simulations.masks import column_mask, pattern_mask
-
-_R_TIME_LIMIT = 600
+from simulations._data.replicate import Replicate, z_scaling
+from simulations._fitting.problem import Indicators
 
 
 @dataclass(frozen=True)
 class Cell:
     replicate: Replicate
     mask: Bools
+    limits: Floats | None = None  # (p,); each masked cell lies below its column's
 
-    @property
+    @cached_property
     def masked(self) -> Floats:
         return np.where(self.mask, np.nan, self.replicate.truth)
 
@@ -33,46 +28,53 @@ class Cell:
     @property
     def data_hash(self) -> str:
         """Stand for the table and the mask, rounded so that processors agree on it."""
-        rounded = np.nan_to_num(np.round(self.replicate.truth * 1e4), nan=2**40).astype("<i8")
-        content = repr(rounded.shape).encode() + rounded.tobytes() + self.mask.tobytes()
-        return hashlib.sha256(content).hexdigest()[:12]
+        rounded = np.round(self.replicate.truth * 1e4)
+        # An unscaled table may hold values that no integer can.
+        rounded = np.where(np.abs(rounded) < 2**40, rounded, np.frexp(rounded)[0] * 2**30)
+        content = np.nan_to_num(rounded, nan=2**40).astype("<i8").tobytes() + self.mask.tobytes()
+        return hashlib.sha256(repr(rounded.shape).encode() + content).hexdigest()[:12]
 
+    @property
+    def given(self) -> Floats:
+        """A method's input (n, p), z-scored by its observed cells.
 
-def mask_options(missingness: Config, mechanism: str) -> Config:
-    """Return the settings on which this mechanism's masks depend."""
-    keys = ("scheme", "shape", "patterns", "frequencies")
-    options = {key: missingness[key] for key in keys if key in missingness}
-    if weights := missingness.get("weights", {}).get(mechanism):
-        options["weights"] = weights
-    return options
+        The truth sums to 0 in each column, which would tell a method the hidden cells' mean.
+        """
+        return self.inward(self.masked)
 
+    @property
+    def bounds(self) -> dict[str, Floats]:
+        """What is known of censored cells: `lower` and `upper` (n, p) in the units of `given`.
 
-class Masker:
-    """Draws the masks that a config's ``missingness`` asks for."""
+        NaN is no bound. A column with no negative value is known to have none.
+        """
+        if self.limits is None:
+            return {}
+        truth, origin = self.replicate.truth, self.replicate.origin
+        floor = np.where((truth < origin).any(axis=0), np.nan, origin)
+        ends = {"lower": floor, "upper": self.limits}
+        return {name: np.where(self.mask, self.inward(end), np.nan) for name, end in ends.items()}
 
-    def __init__(self, missingness: Config) -> None:
-        self._missingness = missingness
-        # R must stay out of this process, which goes on to fork.
-        self._r = Worker(_start_mice, time_limit=_R_TIME_LIMIT)
+    def inward(self, values: Floats) -> Floats:
+        """Take values (..., p) from the units of the scores to those of `given`."""
+        center, spread = self._scaling
+        return (values - center) / spread
 
-    def draw(self, X: Floats, mechanism: str, rate: float, seed: int) -> Bools:
-        options = mask_options(self._missingness, mechanism)
-        scheme = options.pop("scheme")
-        if scheme != "r:mice":
-            draw: Any = column_mask if scheme == "columns" else pattern_mask
-            return draw(X, rate, mechanism, np.random.default_rng(seed), **options)
-        # mice's own MNAR is self-masking.
-        outcome = self._r.call(X, rate, mechanism.removesuffix("-self"), seed, **options)
-        if outcome.status != "ok":
-            raise ValueError(outcome.reason)
-        return outcome.value
+    def outward(self, values: Floats) -> Floats:
+        """Take values (..., p) from the units of `given` to those of the scores."""
+        center, spread = self._scaling
+        return values * spread + center
 
-    def close(self) -> None:
-        self._r.close()
+    def outward_codes(self, codes: Floats) -> Floats:
+        """Like `outward`, for a map's codes, which have one column for each level of a category."""
+        center, spread = self._scaling
+        source = Indicators(self.replicate.levels, len(center)).source
+        return codes * spread[source] + center[source]
 
+    def completed(self, filled: Floats) -> Floats:
+        """Like `outward`, for filled tables (..., n, p), whose observed cells come back exact."""
+        return np.where(np.isnan(self.masked), self.outward(filled), self.masked)
 
-@contextmanager
-def _start_mice() -> Iterator[Callable[..., Bools]]:
-    from competitors.r import ampute
-
-    yield ampute
+    @cached_property
+    def _scaling(self) -> tuple[Floats, Floats]:
+        return z_scaling(self.masked, ~self.replicate.categorical & self.replicate.scaled)

@@ -4,6 +4,7 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -12,14 +13,16 @@ from joblib import parallel_config
 from threadpoolctl import threadpool_limits
 
 from simulations._config.resolve import Config
-from simulations._data.cell import Cell, Masker
-from simulations._data.replicate import Dataset, seed_for
+from simulations._data.cell import Cell
+from simulations._data.dataset import Dataset
+from simulations._data.drawing import Masker
+from simulations._data.seeds import seed_for
 from simulations._fitting.method import Fit, Method
 from simulations._fitting.problem import Problem
 from simulations._fitting.worker import Worker
 from simulations._results.store import Row, reusable_fits, write_block
+from simulations._scorer import Scorer
 from simulations._workflow.plan import Block, Plan
-from simulations.scores import score
 
 _PROGRESS_SECONDS = 30
 
@@ -53,6 +56,7 @@ def compute_fits(
     """Yield a row of scores for each (replicate, mechanism, rate), computing those not `done`."""
     entry, study_seed = config["methods"][block.method], config["seed"]
     dataset = Dataset(block.dataset, config["datasets"][block.dataset], study_seed, config["map"])
+    scorer = Scorer(config)
     current, replicate = block.first, dataset.replicate(block.first)
     start = partial(_started_method, entry, config["map"], replicate.grid)
     with (
@@ -67,15 +71,24 @@ def compute_fits(
             if number != current:
                 current, replicate = number, dataset.replicate(number)
             mask_seed = seed_for(study_seed, "mask", block.dataset, *names)
-            cell = Cell(replicate, masker.draw(replicate.truth, mechanism, rate, mask_seed))
+            cell = masker.draw(replicate, mechanism, rate, mask_seed)
             # Methods share a cell's seed, so variants differ by their params and not by luck.
             seed = seed_for(study_seed, "fit", block.dataset, *names)
-            truth = [replicate.truth] if entry["use"] == "complete" else []
-            outcome = worker.call(Problem(cell.masked), replicate.grid, seed, *truth)
+            truth = [cell.inward(replicate.truth)] if entry["use"] == "complete" else []
+            problem = Problem(cell.given, replicate.names, replicate.levels, **cell.bounds)
+            outcome = worker.call(problem, replicate.grid, seed, *truth)
             row: Row = {"replicate": number, "mechanism": mechanism, "rate": rate}
             row |= {"status": outcome.status, "reason": outcome.reason}
             row |= {"realised_rate": cell.realised_rate, "data_hash": cell.data_hash}
-            yield row | (score(cell, outcome.value) if outcome.status == "ok" else {})
+            if outcome.status == "ok":
+                row |= scorer(cell, _mapped_back(outcome.value, cell))[0]
+            yield row
+
+
+def _mapped_back(fit: Fit, cell: Cell) -> Fit:
+    interval = None if fit.interval is None else cell.outward(fit.interval)
+    codes = None if fit.codes is None else cell.outward_codes(fit.codes)
+    return replace(fit, imputed=cell.completed(fit.imputed), codes=codes, interval=interval)
 
 
 @contextmanager

@@ -12,8 +12,9 @@ from missom._parameters import check_settings, resolve_grid
 from simulations._config.resolve import JOB_DEFAULTS, Config
 from simulations._config.schema import ConfigError, unknown
 from simulations._config.user_code import beside, file_of, keywords_of, needs_r
-from simulations._data.cell import Masker
-from simulations._data.replicate import Dataset, generator_of
+from simulations._data.dataset import Dataset
+from simulations._data.drawing import Masker
+from simulations._data.origins import generator_of
 from simulations._fitting.method import Method, competitor_class
 from simulations._fitting.registry import BUILT_IN, external_sources
 from simulations._locations import PACKAGES, WORK, digest, slug
@@ -25,7 +26,8 @@ from simulations._workflow.sources import Sources, stamp
 _COMMON_MODULES = (
     "_workflow/block",
     "_data/cell",
-    "_data/replicate",
+    *(f"_data/{name}" for name in ("dataset", "drawing", "origins", "replicate", "seeds")),
+    "_scorer",
     "_config/user_code",
     *(f"_fitting/{n}" for n in ("method", "call", "guest", "outside", "problem", "reader", "som")),
     "scores",
@@ -116,7 +118,7 @@ def _check_dataset(config: Config, name: str) -> tuple[int, int]:
         print(f"datasets.{name}: {notice}", file=sys.stderr)
     with _blaming(f"missingness, on {name}"), closing(Masker(masks)) as masker:
         for mechanism in masks["mechanisms"]:
-            masker.draw(replicate.truth, mechanism, max(masks["rates"]), 0)
+            masker.draw(replicate, mechanism, max(masks["rates"]), 0)
     return replicate.grid
 
 

@@ -23,7 +23,7 @@ def dataset(**entry):
         ({"baseline": "maen"}, "baseline: unknown method 'maen'; did you mean 'mean'?"),
         (
             {"missingness": {"mechanisms": ["mar"]}},
-            "mechanisms.0: unknown value 'mar'; did you mean 'MAR'?",
+            "unknown mechanism 'mar'; did you mean 'MAR'?",
         ),
         ({"missingness": {"rates": [20]}}, "20% is 0.2"),
         ({"missingness": {"patterns": [[0, 1]]}}, "needs 'scheme: patterns'"),
@@ -54,7 +54,7 @@ def dataset(**entry):
         (dataset(generator="wine"), "did you mean 'wine_noise'?"),
         (dataset(generator="gaussian_mixture", params={"n_row": 9}), "did you mean 'n_rows'?"),
         (dataset(sklearn="iris", file="a.csv"), "exactly one of"),
-        (dataset(sklearn="iris", label="x"), "goes with 'file' only"),
+        (dataset(sklearn="iris", sheet="x"), "goes with 'file' only"),
         (dataset(file="absent.csv"), "absent.csv"),
     ],
 )

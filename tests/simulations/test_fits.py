@@ -6,7 +6,7 @@ import psutil
 import pytest
 
 from simulations._config.resolve import load_config
-from simulations._data.replicate import Dataset
+from simulations._data.dataset import Dataset
 from simulations._fitting.method import Method
 from simulations._fitting.registry import BUILT_IN
 from simulations._locations import WORKFLOW
@@ -90,11 +90,15 @@ def test_scores_follow_their_definitions(bench):
     truth = Dataset("wine", config["datasets"]["wine"], 0, {}).replicate(0).truth
     np.testing.assert_allclose(truth.std(axis=0, ddof=1), 1)
     X = np.load(next(bench.folder.glob("seen-*.npy")))
+    # A method's 0 is the mean of the observed cells.
+    errors = truth - truth.mean(axis=0, where=~np.isnan(X))
     np.testing.assert_allclose(
-        scores["imputation_error"], np.sqrt(np.mean(truth[np.isnan(X)] ** 2))
+        scores["imputation_error"], np.sqrt(np.mean(errors[np.isnan(X)] ** 2))
     )
     np.testing.assert_allclose(scores["realised_rate"], np.isnan(X).mean())
-    assert scores.loc["own", "quantization_error"] == pytest.approx(np.nanmean(X**2))
+    assert scores.loc["own", "quantization_error"] == pytest.approx(
+        np.mean(errors[~np.isnan(X)] ** 2)
+    )
     assert scores.loc["spy", "quantization_error"] < 0.8 * np.nanmean(X**2)
     assert scores.loc["spy", "ari"] > 0.5
     assert scores.loc["spy", "seconds"] > scores.loc["spy", "imputation_seconds"]
@@ -199,7 +203,9 @@ class Method:
         bench.write(f"{folder}/fill.txt", str(fill))
     methods = {folder: {"use": f"{folder}/m.py:Method"} for folder in ("v1", "v2")}
     scores = bench.scores(
-        replicates=1, datasets={"d": {"generator": "v1/m.py:table"}}, methods=methods
+        replicates=1,
+        datasets={"d": {"generator": "v1/m.py:table", "scale": False}},
+        methods=methods,
     )
     np.testing.assert_allclose(scores["imputation_error"], [100, 200], atol=2)
 

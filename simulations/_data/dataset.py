@@ -1,0 +1,159 @@
+"""From a dataset's entry in the config to its replicates."""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from missom import Grid
+from missom._shared.types import Floats
+from simulations._config.resolve import Config
+from simulations._data.origins import LOADERS, RawTable, generate
+from simulations._data.replicate import Replicate, z_scaling
+from simulations._data.seeds import seed_for
+
+_MOST_LEVELS = 50  # Text with more is taken for names or notes by ``categories: auto``.
+_MOST_CLASSES = 20  # A numeric label with more values is an amount.
+
+
+@dataclass(frozen=True)
+class _Selection:
+    """The columns and rows of a table that the study uses."""
+
+    frame: pd.DataFrame
+    categories: list[str]
+    label: pd.Series | None
+    label_is_amount: bool
+    left_out: list[str]
+
+
+class Dataset:
+    def __init__(
+        self, name: str, entry: Config, study_seed: int, map_settings: Config | Literal[False]
+    ) -> None:
+        self._name, self._entry, self._seed = name, entry, study_seed
+        settings = map_settings or {}
+        self._shape = {key: settings[key] for key in ("topology", "toroidal") if key in settings}
+        self._fixed = None
+        self._remarks: list[str] = []
+        for key in LOADERS.keys() & entry.keys():
+            table = LOADERS[key](entry)
+            self._fixed, self._remarks = _select(table, entry), table.notices
+
+    @property
+    def description(self) -> dict[str, Any]:
+        """What a report says of the table."""
+        chosen = self._selection(self._rng(0))
+        return {
+            "rows": min(len(chosen.frame), self._entry.get("rows", len(chosen.frame))),
+            "columns": list(chosen.frame.columns),
+            "categories": chosen.categories,
+            "label": None if chosen.label is None else chosen.label.name,
+            "left_out": chosen.left_out,
+        }
+
+    @property
+    def notices(self) -> list[str]:
+        """What was assumed about a file, and the columns that went unused without being asked."""
+        told, entry = self.description, self._entry
+        as_asked = "columns" in entry or len(told["left_out"]) == len(entry.get("exclude", ()))
+        if as_asked and "file" not in entry:
+            return []
+        parts = [f"{told['rows']} rows"] + [
+            f"{key.replace('_', ' ')} {', '.join(told[key])}"
+            for key in ("columns", "categories", "left_out")
+            if told[key]
+        ]
+        return [*self._remarks, "; ".join(parts) + "."]
+
+    def replicate(self, number: int) -> Replicate:
+        entry, rng = self._entry, self._rng(number)
+        chosen = self._selection(rng)
+        rows = np.arange(len(chosen.frame))
+        if len(rows) > entry.get("rows", len(rows)):
+            rows = np.sort(rng.choice(len(rows), entry["rows"], replace=False))
+        X, levels = _as_numbers(chosen.frame.iloc[rows], chosen.categories)
+        scaled = entry.get("scale", True)
+        center, spread = z_scaling(X, ~chosen.frame.columns.isin(chosen.categories) & scaled)
+        fitting = Grid.for_rows(len(X), **self._shape)
+        xdim, ydim = entry["grid"] or (fitting.xdim, fitting.ydim)
+        label = None if chosen.label is None else chosen.label.iloc[rows]
+        return Replicate(
+            truth=(X - center) / spread,
+            names=tuple(chosen.frame.columns),
+            levels=levels,
+            center=center,
+            spread=spread,
+            scaled=scaled,
+            grid=(xdim, ydim),
+            labels=None if label is None else pd.factorize(label)[0],
+            target=label.to_numpy(float, na_value=np.nan)
+            if label is not None and chosen.label_is_amount
+            else None,
+        )
+
+    def _rng(self, number: int) -> np.random.Generator:
+        return np.random.default_rng(seed_for(self._seed, "data", self._name, number))
+
+    def _selection(self, rng: np.random.Generator) -> _Selection:
+        return self._fixed or _select(generate(self._entry, rng), self._entry)
+
+
+def _select(table: RawTable, entry: Config) -> _Selection:
+    label = table.find(entry["label"]) if "label" in entry else table.label
+    barred = {label, *map(table.find, entry.get("exclude", ()))}
+    asked = entry.get("categories", [])
+    if asked == "auto":
+        declared = [name for name in table.frame if _looks_categorical(table.frame[name])]
+    else:
+        declared = [table.find(name) for name in asked]
+    numeric = [name for name, dtype in table.frame.dtypes.items() if dtype.kind in "biuf"]
+    if "columns" in entry:
+        names = list(dict.fromkeys(map(table.find, entry["columns"])))
+    else:
+        names = [name for name in table.frame if name in (*declared, *numeric)]
+    if not (names := [name for name in names if name not in barred]):
+        raise ValueError("no numeric column is left to use; text needs categories")
+    categories = [name for name in names if name in declared]
+    if text := [name for name in names if name not in (*categories, *numeric)]:
+        raise ValueError(f"the column {text[0]!r} is not numeric: list it under categories")
+    frame = table.frame[names].dropna() if entry.get("complete_rows") else table.frame[names]
+    values = table.frame[label].loc[frame.index] if label else None
+    is_amount = values is not None and label not in declared and _is_amount(values)
+    left_out = [name for name in (*table.frame, *table.unread) if name not in (*names, label)]
+    return _Selection(frame, categories, values, is_amount, left_out)
+
+
+def _looks_categorical(column: pd.Series) -> bool:
+    if column.dtype.kind == "b" or column.dtype == "category":
+        return True
+    most = min(_MOST_LEVELS, column.count() / 2)
+    return column.dtype.kind == "O" and 0 < column.nunique() <= most
+
+
+def _is_amount(label: pd.Series) -> bool:
+    known = label.dropna()
+    return known.dtype.kind in "iuf" and bool(known.nunique() > _MOST_CLASSES or (known % 1).any())
+
+
+def _as_numbers(
+    frame: pd.DataFrame, categories: list[str]
+) -> tuple[Floats, dict[int, tuple[str, ...]]]:
+    X, levels = np.empty(frame.shape), {}
+    for j, (name, column) in enumerate(frame.items()):
+        if column.count() < 2:
+            raise ValueError(f"the column {name!r} has fewer than two values")
+        if name in categories:
+            codes, found = pd.factorize(column, sort=True)
+            X[:, j] = np.where(codes < 0, np.nan, codes)
+            levels[j] = tuple(_level_name(level) for level in found)
+        else:
+            X[:, j] = column.to_numpy(float, na_value=np.nan)
+            if np.isinf(X[:, j]).any():
+                raise ValueError(f"the column {name!r} holds infinity")
+    return X, levels
+
+
+def _level_name(level: Any) -> str:
+    return str(int(level) if isinstance(level, float) and level.is_integer() else level)
