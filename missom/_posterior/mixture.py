@@ -7,9 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from missom._posterior.kernels import condition_tied, condition_untied, draw_gaps
-from missom._shared.types import Floats, Ints
+from missom._posterior.propagation import condition_bounded
+from missom._shared.truncated import truncated_quantiles
+from missom._shared.types import Bools, Floats, Ints
 
 _WORK_PER_CALL = 2e8  # Multiplications between returns to Python, where Ctrl-C is noticed.
+_GIBBS_SWEEPS = 20
 
 
 class Rows(NamedTuple):
@@ -17,11 +20,25 @@ class Rows(NamedTuple):
 
     values: Floats
     order: Ints
+    limits: Floats | None = None  # (2, n, q): what each gap lies between; infinite if unknown.
 
     @classmethod
-    def of(cls, values: Floats) -> "Rows":
+    def of(cls, values: Floats, limits: Floats | None = None) -> "Rows":
         patterns = np.packbits(np.isnan(values), axis=1)
-        return cls(np.ascontiguousarray(values), np.lexsort(patterns.T))
+        limits = None if limits is None else np.ascontiguousarray(limits)
+        return cls(np.ascontiguousarray(values), np.lexsort(patterns.T), limits)
+
+    def bounded_gaps(self) -> Bools:
+        if self.limits is None:
+            return np.zeros(self.values.shape, bool)
+        return np.isfinite(self.limits).any(axis=0) & np.isnan(self.values)
+
+    def plain_and_bounded(self) -> tuple[Ints, Ints]:
+        """Split `order` by whether a row has a gap with a bound."""
+        if self.limits is None:
+            return self.order, self.order[:0]
+        bounded = self.bounded_gaps().any(axis=1)[self.order]
+        return self.order[~bounded], self.order[bounded]
 
 
 class Totals(NamedTuple):
@@ -71,7 +88,34 @@ class Mixture:
             chosen = order if self.tied else order[components[order] == k]
             for piece in _pieces(chosen, q**3 / n_draws + q**2):
                 draw_gaps(drawn, piece, centres, precision, noise)
-        return drawn.reshape(n, n_draws, q)
+        drawn = drawn.reshape(n, n_draws, q)
+        if rows.limits is not None:
+            self._redraw_within_bounds(drawn, components.reshape(n, n_draws), rows, rng)
+        return drawn
+
+    def _redraw_within_bounds(
+        self, drawn: Floats, components: Ints, rows: Rows, rng: np.random.Generator
+    ) -> None:
+        """Gibbs sampling: each gap in turn is drawn from its cut normal, given the others."""
+        assert rows.limits is not None
+        bounded, q = rows.plain_and_bounded()[1], drawn.shape[2]
+        precision = np.broadcast_to(self.precision, (len(self.centres), q, q))
+        gapped = [bounded[gaps] for gaps in np.isnan(rows.values[bounded]).T]
+        drawn[bounded] = np.where(
+            np.isnan(rows.values[bounded, None]),
+            self.moments(rows)[0][bounded, None],
+            drawn[bounded],
+        )
+        for j, some in list(enumerate(gapped)) * _GIBBS_SWEEPS:
+            own = components[some]
+            pull = (precision[own, j] * (drawn[some] - self.centres[own])).sum(axis=2)
+            variance = 1 / precision[own, j, j]
+            drawn[some, :, j] = truncated_quantiles(
+                rng.random(own.shape),
+                drawn[some, :, j] - variance * pull,
+                np.sqrt(variance),
+                *rows.limits[:, some, j, None],
+            )
 
     @cached_property
     def precision(self) -> Floats:
@@ -95,8 +139,20 @@ class Mixture:
         products = np.zeros(self._operands[1].shape)
         totals = np.zeros(n_components), np.zeros((q, n_components)), products
         condition = condition_tied if self.tied else condition_untied
-        for piece in _pieces(rows.order, (products.size + self.centres.size) * (8 + q / 4)):
-            condition(rows.values, piece, *self._operands, (mean, variance, picks), totals, learn)
+        answer, work = (mean, variance, picks), (products.size + self.centres.size) * (8 + q / 4)
+        plain, bounded = rows.plain_and_bounded()
+        for piece in _pieces(plain, work):
+            condition(rows.values, piece, *self._operands, answer, totals, learn)
+        if rows.limits is not None:
+            precision = self.precision.reshape(-1, q, q)
+            offsets = np.log(self.weights) + np.linalg.slogdet(precision).logabsdet / 2
+            centres = np.ascontiguousarray(self.centres)
+            mixture = centres, precision, offsets, self.bounds, self.power
+            more = totals[0], np.zeros((n_components, q)), np.zeros(precision.shape)
+            for piece in _pieces(bounded, work * q):
+                condition_bounded(rows.values, piece, *rows.limits, *mixture, answer, more, learn)
+            totals[1][:] += more[1].T
+            products += more[2][0] if self.tied else more[2].transpose(1, 2, 0)
         return mean, variance, totals
 
 
