@@ -12,6 +12,7 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from missom import _storage
+from missom._columns.cells import Cells, Estimates, Kinds
 from missom._columns.inputs import as_matrix, like_input, validated
 from missom._fitting import Trained, train
 from missom._parameters import check_settings, resolve_rng
@@ -259,7 +260,8 @@ class MissSOM(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         if self.imputation == "posterior":
             from missom._posterior import fit_posterior
 
-            posterior = fit_posterior(np.asarray(matrix, float), trained.codes, trained.grid, rng)
+            cells, kinds = Cells(np.asarray(matrix, float)), Kinds.amounts(matrix.shape[1])
+            posterior = fit_posterior(cells, kinds, Estimates(trained.codes), trained.grid, rng)
         self._adopt(trained, posterior)
         return matrix
 
@@ -282,7 +284,7 @@ class MissSOM(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
 
     def _impute(self, matrix: Floats) -> Floats:
         if self.imputation == "posterior":
-            filled = self._fitted_posterior().mean(np.asarray(matrix, float))
+            filled = self._fitted_posterior().mean(Cells(np.asarray(matrix, float))).values
             return filled.astype(matrix.dtype, copy=False)
         radius = 0.0 if self.algorithm == "cottrell" else self._last_radius
         return self._codebook().impute(matrix, self.neighborhood, radius)
@@ -292,6 +294,6 @@ class MissSOM(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
             raise ValueError("this needs a map that was fitted with imputation='posterior'")
         return self._posterior
 
-    def _posterior_and(self, X: ArrayLike) -> tuple["Posterior", Floats]:
+    def _posterior_and(self, X: ArrayLike) -> tuple["Posterior", Cells]:
         matrix = self._checked(X)
-        return self._fitted_posterior(), np.asarray(matrix, float)
+        return self._fitted_posterior(), Cells(np.asarray(matrix, float))

@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
+from missom._columns.cells import Kinds
 from missom._fitting import Trained
 from missom._parameters import check_settings
 from missom._shared.files import atomic_path
@@ -48,7 +49,9 @@ def save(som: "MissSOM", path: str | os.PathLike[str]) -> None:
         else:
             parameters[name] = value
     if som._posterior is not None:
-        arrays |= {_POSTERIOR + name: array for name, array in som._posterior.to_arrays().items()}
+        from missom._posterior import to_arrays
+
+        arrays |= {_POSTERIOR + name: array for name, array in to_arrays(som._posterior).items()}
     header = {
         "format": FORMAT,
         "parameters": parameters,
@@ -108,9 +111,9 @@ def _rebuild(model: type[Model], header: dict[str, Any], arrays: dict[str, Any])
         raise ValueError("a column's scale is not positive")
     posterior = None
     if posterior_arrays := _with_prefix(arrays, _POSTERIOR):
-        from missom._posterior import Posterior
+        from missom._posterior import from_arrays
 
-        posterior = Posterior.from_arrays(posterior_arrays, grid.n_units, p)
+        posterior = from_arrays(posterior_arrays, grid.n_units, Kinds.amounts(p))
     space = Space(arrays["center"], arrays["scale"], arrays["stretch"], bool(header["manhattan"]))
     radius = float(header["last_radius"])
     som._adopt(Trained(grid, space, arrays["codes"], radius, arrays["curve"]), posterior)

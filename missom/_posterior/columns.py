@@ -1,5 +1,6 @@
 """The coordinates in which the mixtures see a table."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +10,7 @@ from scipy.special import ndtri
 from missom._shared.types import Bools, Floats
 
 N_KNOTS = 33
+_ROWS_PER_STEP = 8
 _NORMAL_SCORE_SHARE = 0.5
 _FARTHEST = 1e6  # In standard deviations. Keeps the squares of wild new values finite.
 _NODES, _NODE_WEIGHTS = hermegauss(7)
@@ -23,10 +25,11 @@ class Columns:
     scale: Floats  # (p,), 0 for a constant or empty column, which no mixture sees.
     knots: Floats  # (p, N_KNOTS) values in the user's units, from the least to the greatest.
     images: Floats  # (p, N_KNOTS) where the warp takes them.
+    stepped: Bools  # (p,) The column has a few values that repeat, and the knots are all of them.
 
     @classmethod
-    def of(cls, X: Floats) -> "Columns":
-        described = [_describe(column[~np.isnan(column)]) for column in X.T]
+    def of(cls, columns: Iterable[Floats]) -> "Columns":
+        described = [_describe(column[~np.isnan(column)]) for column in columns]
         return cls(*map(np.array, zip(*described, strict=True)))
 
     @property
@@ -61,11 +64,11 @@ class Columns:
         return self.standardize(self.knots.T).T, self.images[self.varying]
 
 
-def _describe(values: Floats) -> tuple[float, float, Floats, Floats]:
-    """Return the center, scale, knots and images of one column's observed values."""
+def _describe(values: Floats) -> tuple[float, float, Floats, Floats, bool]:
+    """Return the fields of `Columns` for one column's observed values."""
     levels, counts = np.unique(values, return_counts=True)
     if len(levels) < 2:
-        return levels.sum(), 0.0, np.full(N_KNOTS, levels.sum()), np.zeros(N_KNOTS)
+        return levels.sum(), 0.0, np.full(N_KNOTS, levels.sum()), np.zeros(N_KNOTS), False
     span = levels[-1] - levels[0]
     unit = (levels - levels[0]) / span  # In [0, 1], where squares neither overflow nor vanish.
     shares = counts / len(values)
@@ -77,7 +80,10 @@ def _describe(values: Floats) -> tuple[float, float, Floats, Floats]:
     warped = _NORMAL_SCORE_SHARE * normal + (1 - _NORMAL_SCORE_SHARE) * (unit - mean) / deviation
     # Knots are placed by rank alone, so rounding in another unit cannot move them.
     chosen = np.searchsorted(normal, np.linspace(normal[0], normal[-1], N_KNOTS))
-    return levels[0] + mean * span, deviation * span, levels[chosen], warped[chosen]
+    stepped = len(levels) <= min(N_KNOTS, len(values) / _ROWS_PER_STEP)
+    if stepped:
+        chosen = np.arange(N_KNOTS).clip(max=len(levels) - 1)
+    return levels[0] + mean * span, deviation * span, levels[chosen], warped[chosen], stepped
 
 
 def _interpolate(values: Floats, sources: Floats, targets: Floats) -> Floats:

@@ -14,7 +14,8 @@ _OWN_MASS = 3.0  # Extra weight of a unit's own rows, so that units between clus
 _UNIT_VARIANCE, _REGION_VARIANCE = 0.2, 0.5  # At the start.
 _VARIANCE_FLOOR = 1e-4  # Keeps collinear and discrete columns invertible.
 _ANCHOR = 0.01  # Rows' worth of weight that holds an empty component in place.
-_UNIT_SHRINKAGE, _REGION_SHRINKAGE = 1.5, 0.5  # Rows' worth of zero correlation, per column.
+_UNIT_SHRINKAGE, _REGION_SHRINKAGE = 1.0, 0.3  # Rows' worth of zero correlation, per column.
+_POOLING = 0.8  # Rows' worth of the pooled covariance in a region's, per column.
 
 
 def unit_mixture(codes: Floats) -> Mixture:
@@ -79,7 +80,9 @@ def _update_regions(mixture: Mixture, totals: Totals) -> Mixture:
     cross = centres[:, :, None] * (sums - mass[:, None] * centres / 2)[:, None]
     scatter = products - (cross + cross.swapaxes(1, 2))
     pooled = _shrunk(np.add.reduceat(scatter, mixture.bounds[:-1]) / n, n / _REGION_SHRINKAGE)
-    covariance = (scatter + q * pooled.repeat(sizes, axis=0)) / (mass + q)[:, None, None]
+    prior_rows = _POOLING * q
+    covariance = scatter + prior_rows * pooled.repeat(sizes, axis=0)
+    covariance /= (mass + prior_rows)[:, None, None]
     return replace(mixture, weights=weights, centres=centres, covariance=covariance)
 
 

@@ -1,138 +1,133 @@
-"""The fitted model: means, standard deviations, intervals and draws for the gaps of any rows."""
+"""The fitted model: means, probabilities, intervals and draws for the gaps of any rows."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
-from scipy.special import ndtri
 
-from missom._posterior.arrays import pack, unpack
-from missom._posterior.columns import Columns
-from missom._posterior.mixture import Mixture, Rows
+from missom._columns.cells import Cells, Estimates
+from missom._posterior.blend import Blend
+from missom._posterior.calibration import Sharpness, Spread
+from missom._posterior.coding import Coding
+from missom._posterior.forest import Forest
 from missom._shared.chunks import row_chunks
-from missom._shared.types import Floats, Ints
-
-LEVELS = np.array([0.5, 0.8, 0.9, 0.95])
-NORMAL_REACH = ndtri((1 + LEVELS) / 2)
-_LEAST_VARIANCE = 1e-8
+from missom._shared.types import Bools, Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)
 class Posterior:
-    """A weighted average of Gaussian mixtures. Each row is treated on its own."""
+    """A blend of Gaussian mixtures, corrected by forests. Each row is treated on its own."""
 
-    columns: Columns
-    gap_scores: Floats  # The extra column's value for each count of gaps; empty if there is none.
-    mixtures: tuple[Mixture, ...]
-    shares: Floats  # The weight of each mixture.
-    widening: float  # The factor on the mixtures' standard deviation.
-    reach: Floats  # Half widths of the intervals at LEVELS, in widened standard deviations.
+    coding: Coding
+    blend: Blend
+    forests: dict[int, tuple[Forest, float]] = field(default_factory=dict)  # With their weights.
+    spread: Spread = field(default_factory=Spread)
+    sharpness: Sharpness = field(default_factory=Sharpness)
 
-    def mean(self, X: Floats) -> Floats:
-        """Return `X` with each gap set to its posterior mean."""
-        return self._mean_and_std(X)[0]
+    def mean(self, cells: Cells) -> Estimates:
+        """Return the rows with a mean or the likeliest level in each gap."""
+        return self._summary(cells)[0]
 
-    def std(self, X: Floats) -> Floats:
-        """Return each cell's posterior standard deviation: 0 where it is observed."""
-        return self._mean_and_std(X)[1]
+    def std(self, cells: Cells) -> Floats:
+        """Return each cell's standard deviation: 0 if it is observed, NaN in a category's gap."""
+        return self._summary(cells)[1]
 
-    def interval(self, X: Floats, level: float) -> tuple[Floats, Floats]:
+    def interval(self, cells: Cells, level: float) -> tuple[Floats, Floats]:
         """Return the ends of an interval around each mean that holds the truth at this rate."""
-        normal = ndtri((1 + level) / 2)
-        reach = np.interp(normal, np.append(0, NORMAL_REACH), np.append(0, self.reach))
-        reach *= np.clip(normal / NORMAL_REACH[-1], 1, 10)
-        mean, std = self._mean_and_std(X)
-        std *= reach
-        return mean - std, mean + std
+        mean, std = self._summary(cells)
+        std *= self.spread.half_width(level)
+        return mean.values - std, mean.values + std
 
-    def draw(self, X: Floats, n_draws: int, rng: np.random.Generator) -> Floats:
+    def draw(self, cells: Cells, n_draws: int, rng: np.random.Generator) -> Floats:
         """Return completed tables of shape (n_draws, n, p). A row's gaps are drawn jointly."""
-        columns, kept = self.columns, np.flatnonzero(self.columns.varying)
-        tables = np.repeat(np.where(np.isnan(X), columns.center, X)[None], n_draws, axis=0)
-        for rows in self._incomplete_rows(X, n_draws):
-            scores = self.features(X[rows])
-            mean = blend(self.shares, *self.moments_by_mixture(scores))[0]
-            sources = rng.choice(len(self.shares), (n_draws, len(rows), 1), p=self.shares)
-            drawn = np.empty((n_draws, *scores.shape))
-            for source, (mixture, view) in enumerate(self.views(scores)):
-                own = mixture.draw(view, n_draws, rng).swapaxes(0, 1)
-                np.copyto(
-                    drawn, columns.unwarp(own) if mixture.warped else own, where=sources == source
-                )
-            drawn = (mean + self.widening * (drawn - mean))[..., : len(kept)]
-            cells = rows[:, None], kept
-            drawn = columns.center[kept] + columns.scale[kept] * drawn
-            tables[:, *cells] = np.where(np.isnan(X[cells]), drawn, X[cells])
+        tables = np.repeat(self._with_averages(cells.values)[None], n_draws, axis=0)
+        for rows in self._incomplete_rows(cells, n_draws):
+            gaps = np.isnan(cells.values[rows])
+            if gaps[:, self.coding.kinds.categories].any():
+                drawn = self._draw_mixed(cells[np.tile(rows, n_draws)], rng)
+            else:
+                drawn = self._draw_numbers(self.coding.scores(cells[rows]), n_draws, rng)
+            tables[:, rows] = np.where(gaps, drawn.reshape(n_draws, *gaps.shape), tables[:, rows])
         return tables
 
-    def to_arrays(self) -> dict[str, np.ndarray]:
-        """Return the model as plain numeric arrays."""
-        return pack(self)
+    def corrected(self, scores: Cells, filled: Floats) -> Floats:
+        """Move the mixtures' means toward those of the forests."""
+        open_gaps = np.isnan(scores.values) & ~self.coding.confined(scores)
+        means = filled.copy()
+        for column, (forest, share) in self.forests.items():
+            block = self.coding.block(column)
+            rows = np.flatnonzero(open_gaps[:, block.start])
+            means[rows, block] += share * (forest.predict(filled[rows], block) - means[rows, block])
+        return means
 
-    @classmethod
-    def from_arrays(
-        cls, arrays: Mapping[str, np.ndarray], n_units: int, n_columns: int
-    ) -> "Posterior":
-        """The reverse of `to_arrays`. Raises ValueError if the arrays are not such a model."""
-        return cls(**unpack(arrays, n_units, n_columns))
+    @cached_property
+    def frequencies(self) -> dict[int, Floats]:
+        """How common each level of each category is."""
+        return {j: shares[0].clip(0) for j, shares in self._averages.shares.items()}
 
-    def features(self, X: Floats) -> Floats:
-        """Return the z-scores of the varying columns and, if it is used, of the count of gaps."""
-        scores = self.columns.standardize(X)
-        if len(self.gap_scores) == 0:
-            return scores
-        counts = np.isnan(scores).sum(axis=1)
-        extra = self.gap_scores.take(counts, mode="clip")
-        return np.column_stack([scores, np.where(counts < scores.shape[1], extra, np.nan)])
+    @cached_property
+    def _averages(self) -> Estimates:
+        return self.coding.estimates(np.zeros((1, len(self.coding.source))))
 
-    def views(self, scores: Floats) -> list[tuple[Mixture, Rows]]:
-        """Pair each mixture with the rows in its own coordinates."""
-        plain = Rows.of(scores)
-        return [
-            (
-                mixture,
-                Rows(self.columns.warp(plain.values), plain.order) if mixture.warped else plain,
-            )
-            for mixture in self.mixtures
-        ]
+    def _with_averages(self, values: Floats) -> Floats:
+        return np.where(np.isnan(values), self._averages.values, values)
 
-    def moments_by_mixture(self, scores: Floats) -> tuple[Floats, Floats]:
-        """Return the means and variances of the gaps as z-scores, of shape (mixtures, n, q)."""
-        means, variances = np.empty((2, len(self.mixtures), *scores.shape))
-        for g, (mixture, rows) in enumerate(self.views(scores)):
-            means[g], variances[g] = mixture.moments(rows)
-            if mixture.warped:
-                self.columns.unwarp_moments(means[g], variances[g], np.isnan(scores))
-        return means, variances
-
-    def _mean_and_std(self, X: Floats) -> tuple[Floats, Floats]:
-        columns, kept = self.columns, np.flatnonzero(self.columns.varying)
-        means, stds = np.where(np.isnan(X), columns.center, X), np.zeros(X.shape)
-        for rows in self._incomplete_rows(X):
-            cells = rows[:, None], kept
-            gaps = np.isnan(X[cells])
-            moments = blend(self.shares, *self.moments_by_mixture(self.features(X[rows])))
-            mean, variance = (moment[:, : len(kept)] for moment in moments)
-            mean[gaps.all(axis=1)] = 0  # The column means, exactly.
-            mean = columns.center[kept] + columns.scale[kept] * mean
-            std = self.widening * np.sqrt(variance) * columns.scale[kept]
+    def _summary(self, cells: Cells) -> tuple[Estimates, Floats]:
+        coding, gaps = self.coding, np.isnan(cells.values)
+        values, stds = self._with_averages(cells.values), np.zeros(gaps.shape)
+        shares = {j: np.tile(common, (len(cells), 1)) for j, common in self.frequencies.items()}
+        for rows in self._incomplete_rows(cells):
+            scores = coding.scores(cells[rows])
+            filled, variance = self.blend.moments(scores)
+            means, confined = self.corrected(scores, filled), coding.confined(scores)
+            unknown = np.isnan(scores.values).all(axis=1) & ~confined.any(axis=1)
+            means[unknown] = 0  # The column means, exactly.
+            found, at = coding.estimates(means), np.flatnonzero(~coding.indicators)
+            mean = found.values[:, coding.numbers]
+            std = self.spread.widening * np.sqrt(variance[:, at]) * coding.scale[at]
             # Leaving the observed range is believed only as far as the model is sure of it.
-            mean = mean.clip(*columns.knots[kept][:, [0, -1]].T).clip(mean - std, mean + std)
-            means[cells] = np.where(gaps, mean, X[cells])
-            stds[cells] = gaps * std
-        return means, stds
+            modest = mean.clip(*coding.extremes).clip(mean - std, mean + std)
+            where = rows[:, None], coding.numbers
+            mean = np.where(confined[:, at], mean, modest)
+            values[where] = np.where(gaps[where], mean, values[where])
+            stds[where] = gaps[where] * std
+            for j, raw in found.shares.items():
+                own = self.sharpness.probabilities(raw, self.frequencies[j])
+                shares[j][rows[~unknown]] = own[~unknown]
+        for j, own in shares.items():
+            seen = ~gaps[:, j]
+            own[seen] = values[seen, j, None] == np.arange(own.shape[1])
+            values[:, j], stds[~seen, j] = own.argmax(axis=1), np.nan
+        return Estimates(values, shares), stds
 
-    def _incomplete_rows(self, X: Floats, copies: int = 1) -> Iterator[Ints]:
+    def _draw_mixed(self, cells: Cells, rng: np.random.Generator) -> Floats:
+        """Draw each row's categories one by one, each given those before it, then its numbers."""
+        coding, values = self.coding, cells.values.copy()
+        scores, q = coding.scores(cells), len(coding.source)
+        categorical: Bools = coding.kinds.n_levels > 0
+        while len(rows := np.flatnonzero((np.isnan(values) & categorical).any(axis=1))):
+            first = (np.isnan(values[rows]) & categorical).argmax(axis=1)
+            filled = self.blend.moments(scores[rows])[0]
+            for j, raw in coding.estimates(self.corrected(scores[rows], filled)).shares.items():
+                own = self.sharpness.probabilities(raw[first == j], self.frequencies[j])
+                values[rows[first == j], j] = (own / rng.exponential(size=own.shape)).argmax(axis=1)
+            known = np.hstack([coding.standardize(values), scores.values[:, q:]])
+            scores = replace(scores, values=known)
+        drawn = self._draw_numbers(scores, 1, rng)[0]
+        return np.where(categorical, values, drawn)
+
+    def _draw_numbers(self, scores: Cells, n_draws: int, rng: np.random.Generator) -> Floats:
+        coding, filled = self.coding, self.blend.moments(scores)[0]
+        drawn, confined = self.blend.draw(scores, n_draws, rng), coding.confined(scores)
+        moved = self.corrected(scores, filled) + self.spread.widening * (drawn - filled)
+        drawn = np.where(confined, drawn, moved).reshape(-1, filled.shape[1])
+        tables = coding.estimates(drawn).values.reshape(n_draws, len(scores), -1)
+        return coding.plausible(tables, confined)
+
+    def _incomplete_rows(self, cells: Cells, copies: int = 1) -> Iterator[Ints]:
         """Yield, a chunk at a time, the numbers of the rows with a gap in a varying column."""
-        for chunk in row_chunks(len(X), X.shape[1] * copies):
-            rows = np.flatnonzero(np.isnan(X[chunk][:, self.columns.varying]).any(axis=1))
-            if len(rows):
+        for chunk in row_chunks(len(cells), len(self.coding.columns.center) * copies):
+            gaps = np.isnan(cells.values[chunk][:, self.coding.modelled])
+            if len(rows := np.flatnonzero(gaps.any(axis=1))):
                 yield chunk.start + rows
-
-
-def blend(shares: Floats, means: Floats, variances: Floats) -> tuple[Floats, Floats]:
-    """Return the mean and variance of a weighted average of distributions."""
-    weights = shares.reshape(-1, *[1] * (means.ndim - 1))
-    mean = (weights * means).sum(axis=0)
-    variance = (weights * (variances + (means - mean) ** 2)).sum(axis=0)
-    return mean, variance.clip(_LEAST_VARIANCE)

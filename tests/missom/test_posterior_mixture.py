@@ -7,8 +7,8 @@ from scipy.special import softmax
 from scipy.stats import multivariate_normal
 
 from missom._posterior import mixture as mixture_module
+from missom._posterior.calibration import member_shares
 from missom._posterior.columns import Columns
-from missom._posterior.fit import _stacked
 from missom._posterior.mixture import Mixture, Rows
 
 K, Q = 7, 5
@@ -90,7 +90,7 @@ def test_draws_have_the_joint_moments(mixture, table):
 
 def test_unwarped_moments_match_sampling():
     rng = np.random.default_rng(3)
-    columns = Columns.of(rng.lognormal(0, 0.7, (2000, 1)))
+    columns = Columns.of(rng.lognormal(0, 0.7, (1, 2000)))
     mean, variance = np.array([[-0.5], [1.0]]), np.array([[0.2], [0.5]])
     sample = columns.unwarp(rng.normal(mean, np.sqrt(variance), (100_000, 2, 1)))
     columns.unwarp_moments(mean, variance, np.ones((2, 1), bool))
@@ -100,4 +100,4 @@ def test_unwarped_moments_match_sampling():
 
 def test_stacking_weighs_independent_errors_by_their_precision():
     errors = np.random.default_rng(4).normal(size=(3, 20_000)) * [[1], [2**0.5], [20]]
-    assert_allclose(_stacked(errors, np.full(3, 1 / 3)), [2 / 3, 1 / 3, 0], atol=0.02)
+    assert_allclose(member_shares(errors, np.full(3, 1 / 3)), [2 / 3, 1 / 3, 0], atol=0.02)

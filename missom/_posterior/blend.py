@@ -1,0 +1,61 @@
+"""A weighted average of members, each of which gives moments and draws for the gaps of rows."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from missom._columns.cells import Cells
+from missom._posterior.columns import Columns
+from missom._posterior.mixture import Mixture, Rows
+from missom._shared.types import Floats
+
+_LEAST_VARIANCE = 1e-8
+
+
+@dataclass(frozen=True, eq=False)
+class Blend:
+    """It takes and returns z-scores, of shape (n, q), whatever coordinates a member works in."""
+
+    columns: Columns
+    members: tuple[Mixture, ...]
+    shares: Floats  # The weight of each member.
+
+    def views(self, scores: Cells) -> list[tuple[Mixture, Rows]]:
+        """Pair each member with the rows in its own coordinates."""
+        plain = Rows.of(scores.values)
+        return [
+            (member, Rows(self.columns.warp(plain.values), plain.order) if member.warped else plain)
+            for member in self.members
+        ]
+
+    def moments_by_member(self, scores: Cells) -> tuple[Floats, Floats]:
+        """Return the means and variances of the gaps, of shape (members, n, q)."""
+        means, variances = np.empty((2, len(self.members), *scores.values.shape))
+        for g, (member, rows) in enumerate(self.views(scores)):
+            means[g], variances[g] = member.moments(rows)
+            if member.warped:
+                self.columns.unwarp_moments(means[g], variances[g], np.isnan(scores.values))
+        return means, variances
+
+    def moments(self, scores: Cells) -> tuple[Floats, Floats]:
+        """Return the rows with the means in their gaps, and the variances of the gaps."""
+        mean, variance = pooled_moments(self.shares, *self.moments_by_member(scores))
+        return np.where(np.isnan(scores.values), mean, scores.values), variance
+
+    def draw(self, scores: Cells, n_draws: int, rng: np.random.Generator) -> Floats:
+        """Return completed rows, of shape (n_draws, n, q). A row's gaps come from one member."""
+        sources = rng.choice(len(self.shares), (n_draws, len(scores), 1), p=self.shares)
+        drawn = np.empty((n_draws, *scores.values.shape))
+        for source, (member, rows) in enumerate(self.views(scores)):
+            own = member.draw(rows, n_draws, rng).swapaxes(0, 1)
+            own = self.columns.unwarp(own) if member.warped else own
+            np.copyto(drawn, own, where=sources == source)
+        return drawn
+
+
+def pooled_moments(shares: Floats, means: Floats, variances: Floats) -> tuple[Floats, Floats]:
+    """Return the mean and variance of a weighted average of distributions."""
+    weights = shares.reshape(-1, *[1] * (means.ndim - 1))
+    mean = (weights * means).sum(axis=0)
+    variance = (weights * (variances + (means - mean) ** 2)).sum(axis=0)
+    return mean, variance.clip(_LEAST_VARIANCE)
