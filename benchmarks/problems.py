@@ -18,8 +18,9 @@ def mixture(
     )
 
 
-def spectra() -> Problem:
-    """100 mixtures of six overlapping peaks, on 1,000 channels."""
+def spectra(n_rows: int = 100, n_channels: int = 1000) -> Problem:
+    """Mixtures of six overlapping peaks."""
     rng = np.random.default_rng(0)
-    peaks = np.exp(-(((np.linspace(0, 1, 1000) - rng.random((6, 1))) / 0.1) ** 2))
-    return Problem.masked(rng.random((100, 6)) @ peaks + rng.normal(0, 0.02, (100, 1000)), (5, 5))
+    peaks = np.exp(-(((np.linspace(0, 1, n_channels) - rng.random((6, 1))) / 0.1) ** 2))
+    signal = rng.random((n_rows, 6)) @ peaks
+    return Problem.masked(signal + rng.normal(0, 0.02, signal.shape), (5, 5))
