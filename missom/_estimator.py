@@ -1,33 +1,48 @@
 """The scikit-learn estimator."""
 
 import os
+from collections.abc import Hashable
 from numbers import Integral, Real
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
+import pandas as pd
 from joblib import effective_n_jobs
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils import Tags
-from sklearn.utils.validation import check_is_fitted
+from sklearn.utils.validation import check_is_fitted, validate_data
 
 from missom import _storage
-from missom._columns.cells import Cells, Estimates, Kinds
-from missom._columns.inputs import as_matrix, like_input, validated
-from missom._fitting import Trained, train
+from missom._columns.cells import Cells, Estimates
+from missom._columns.indicators import Indicators
+from missom._columns.inputs import Table, as_table
+from missom._columns.outputs import Given
+from missom._columns.schema import learn
+from missom._fitting import Fitted, train
 from missom._parameters import check_settings, resolve_rng
 from missom._shared.types import Floats, Ints
 from missom._som.codebook import Codebook, Loss
+from missom._som.grid import Grid
 from missom._som.units import mean_neighbor_distance, ward_clusters
 
 if TYPE_CHECKING:
     from missom._posterior import Posterior
+
+# Under the paper's rule, the part of a level's probability that comes from the whole column.
+_COLUMN_SHARE = 0.05
+_BOUNDS_WANTED = {"lower": True, "upper": True}
 
 
 class MissSOM(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     """A self-organizing map that trains on a table with gaps, and fills them.
 
     NaN, ``pd.NA``, None and masked cells are gaps. On a complete table this is Kohonen's SOM.
+
+    Every method that takes rows also takes `lower` and `upper`, which say what is known of each
+    gap, such as a detection limit. Each is a number, an array that broadcasts to (n, p), or a
+    dict, Series or DataFrame by column name, with NaN for no bound. Bounds steer the winners and
+    the fit, and fills lie strictly between them. Observed cells and categories ignore them.
 
     Parameters
     ----------
@@ -42,6 +57,16 @@ class MissSOM(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     imputation : {"neighborhood", "posterior"}, default="neighborhood"
         The paper's rule, or the conditional mean under a Gaussian mixture grown from the map,
         which also gives intervals and draws. The map is the same under both.
+    categorical_features : "from_dtype", None, or names, positions or a mask, default="from_dtype"
+        The columns that are filled with one of their levels. By default those of text, booleans
+        or pandas' categories, whose order is used if they have one. A column of more than 50
+        levels, or of text that seldom repeats, is passed through with a warning.
+    log_features : None, "auto", or names, positions or a mask, default=None
+        The columns that are modelled on a log scale, where a fill is a median and not a mean.
+        "auto" takes the skewed ones with no negative value that span a factor of 100 or have
+        cells below a limit. A zero counts as half the column's least positive value.
+    count_gaps : bool, default=False
+        Whether the posterior may learn from the number of gaps in a row.
     epochs : int, default=100
     learning_rate : (float, float), default=(0.05, 0.01)
         In the first and the last epoch, linear between. Not used by "batch".
@@ -49,7 +74,7 @@ class MissSOM(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         Likewise. By default it falls from the 2/3 quantile of the grid distances to 0 (for
         "batch", geometrically to 0.5), and any value under 1 is replaced by 0.5.
     init : {"sample", "pca"} or array-like of shape (K, p), default="sample"
-        The starting codes: random rows, the principal plane, or an array in the units of `X`.
+        The starting codes: random rows, the principal plane, or an array like `codes_`.
     order : {"random", "sequential"} or array-like of shape (epochs, n), default="random"
         The rows of each epoch. "random" draws n with replacement. Not used by "batch".
     metric : {"euclidean", "manhattan"}, default="euclidean"
@@ -75,9 +100,17 @@ class MissSOM(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     Attributes
     ----------
     codes_ : ndarray of shape (K, p)
+        In the units of `X`. A category of numbers or booleans has its mean, any other the
+        position of the unit's likeliest level in `categories_`. A column passed through has NaN.
+    categories_ : dict of int to ndarray of shape (n_levels,)
+        The levels of each category, by the column's position.
+    level_shares_ : dict of int to ndarray of shape (K, n_levels)
+        Each level's share in each unit.
+    log_features_, ignored_features_ : ndarray of bool of shape (p,)
+        The columns on a log scale, and those that are passed through.
     grid_ : Grid
     center_, scale_ : ndarray of shape (p,)
-        The observed means, and what each column was divided by.
+        The means, and what each column was divided by; in a log column, of the logarithms.
     training_curve_ : ndarray of shape (n_iter_,)
         Each epoch's distance to the winners (squared if Euclidean), per observed cell. For
         "basic", that of the last run.
@@ -86,6 +119,12 @@ class MissSOM(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     n_features_in_ : int
     feature_names_in_ : ndarray of shape (p,)
         Only if the columns had names.
+
+    References
+    ----------
+    S. Rejeb, C. Duveau and T. Rebafka (2022). Self-organizing maps for exploration of partially
+    observed data and imputation of missing values. Chemometrics and Intelligent Laboratory
+    Systems 231, 104653.
 
     Examples
     --------
@@ -100,6 +139,13 @@ class MissSOM(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     array([1])
     """
 
+    # With scikit-learn's metadata routing, a Pipeline passes the bounds on without being asked.
+    __metadata_request__fit = __metadata_request__transform = _BOUNDS_WANTED
+    __metadata_request__predict = __metadata_request__score = _BOUNDS_WANTED
+
+    grid_: Grid
+    _posterior: "Posterior | None"
+
     def __init__(
         self,
         grid: tuple[int, int] | None = None,
@@ -109,6 +155,9 @@ class MissSOM(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         neighborhood: str = "gaussian",
         algorithm: str = "accelerated",
         imputation: str = "neighborhood",
+        categorical_features: Any = "from_dtype",
+        log_features: Any = None,
+        count_gaps: bool = False,
         epochs: int = 100,
         learning_rate: tuple[float, float] = (0.05, 0.01),
         radius: tuple[float, float] | None = None,
@@ -130,6 +179,9 @@ class MissSOM(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         self.neighborhood = neighborhood
         self.algorithm = algorithm
         self.imputation = imputation
+        self.categorical_features = categorical_features
+        self.log_features = log_features
+        self.count_gaps = count_gaps
         self.epochs = epochs
         self.learning_rate = learning_rate
         self.radius = radius
@@ -145,61 +197,74 @@ class MissSOM(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         self.verbose = verbose
         self.random_state = random_state
 
-    def fit(self, X: ArrayLike, y: Any = None) -> Self:
+    def fit(self, X: ArrayLike, y: Any = None, *, lower: Any = None, upper: Any = None) -> Self:
         """Train the map on `X`, of shape (n, p). `y` is ignored."""
-        self._fit(X)
+        self._fit(X, lower, upper)
         return self
 
-    def fit_transform(self, X: ArrayLike, y: Any = None) -> Any:
-        """Train the map on `X`, and return a copy of `X` with its gaps filled."""
-        return like_input(self._impute(self._fit(X)), X)
+    def fit_transform(
+        self, X: ArrayLike, y: Any = None, *, lower: Any = None, upper: Any = None
+    ) -> Any:
+        """Train the map on `X`, of shape (n, p), and return a copy with its gaps filled."""
+        given = self._fit(X, lower, upper)
+        return given.filled(self._estimate(given.cells).values)
 
-    def transform(self, X: ArrayLike) -> Any:
-        """Return a copy of `X` with its gaps filled from the fitted map.
+    def transform(self, X: ArrayLike, *, lower: Any = None, upper: Any = None) -> Any:
+        """Return a copy of `X`, of shape (n, p), with its gaps filled from the fitted map.
 
-        Observed cells come back bit for bit, and a DataFrame comes back as one. Under the
-        paper's rule, a row with no value gets the column means.
+        Observed cells come back bit for bit, and a DataFrame comes back with its dtypes. Under
+        the paper's rule, a row with no value gets the column means.
         """
-        return like_input(self._impute(self._checked(X)), X)
+        given = self._read(X, lower, upper)
+        return given.filled(self._estimate(given.cells).values)
 
-    def predict(self, X: ArrayLike) -> Ints:
-        """Return each row's winning unit, found over its observed cells."""
-        matrix = self._checked(X)
-        return self._codebook().winners(matrix)
+    def predict(self, X: ArrayLike, *, lower: Any = None, upper: Any = None) -> Ints:
+        """Return each row's winning unit, found over its observed cells, of shape (n,)."""
+        cells = self._map_cells(X, lower, upper)
+        return self._codebook().winners(cells)
 
-    def winner_distance(self, X: ArrayLike) -> Floats:
-        """Return how far each row is from its unit: large for an outlier, NaN with no value.
+    def winner_distance(self, X: ArrayLike, *, lower: Any = None, upper: Any = None) -> Floats:
+        """Return how far each row is from its unit, of shape (n,): NaN for one with no value.
 
         This is the root mean square (Manhattan: the mean) of the gaps in the observed cells,
-        so rows with different numbers of gaps compare.
+        so rows with different numbers of gaps compare. It is large for an outlier.
         """
-        matrix = self._checked(X)
-        return self._codebook().winner_distances(matrix)
+        cells = self._map_cells(X, lower, upper)
+        return self._codebook().winner_distances(cells)
 
-    def quantization_error(self, X: ArrayLike) -> float:
+    def quantization_error(self, X: ArrayLike, *, lower: Any = None, upper: Any = None) -> float:
         """Return the squared distance to the winner, per observed cell."""
-        matrix = self._checked(X)
-        return self._codebook().quantization_error(matrix)
+        cells = self._map_cells(X, lower, upper)
+        return self._codebook().quantization_error(cells)
 
-    def topographic_error(self, X: ArrayLike) -> float:
+    def topographic_error(self, X: ArrayLike, *, lower: Any = None, upper: Any = None) -> float:
         """Return the share of rows whose two nearest units are not adjacent."""
-        matrix = self._checked(X)
-        return self._codebook().topographic_error(matrix)
+        cells = self._map_cells(X, lower, upper)
+        return self._codebook().topographic_error(cells)
 
-    def score(self, X: ArrayLike, y: Any = None) -> float:
+    def score(self, X: ArrayLike, y: Any = None, *, lower: Any = None, upper: Any = None) -> float:
         """Return minus the quantization error, so that model selection can maximise it."""
-        return -self.quantization_error(X)
+        return -self.quantization_error(X, lower=lower, upper=upper)
 
-    def loss(self, X: ArrayLike, imputed: ArrayLike | None = None) -> Loss:
+    def loss(
+        self,
+        X: ArrayLike,
+        imputed: ArrayLike | None = None,
+        *,
+        lower: Any = None,
+        upper: Any = None,
+    ) -> Loss:
         """Return F_missom and its two parts, at the last radius.
 
-        The gaps take their values from `imputed`, of shape (n, p); by default from `transform`.
+        The gaps take their values from `imputed`, of shape (n, p); by default from the map.
         """
-        matrix = self._checked(X)
-        filled = self._impute(matrix) if imputed is None else as_matrix(imputed)
-        if filled.shape != matrix.shape or np.isnan(filled).any():
-            raise ValueError(f"imputed must have shape {matrix.shape} and no gaps")
-        return self._codebook().loss(matrix, filled, self.neighborhood, self._last_radius)
+        cells, encode = self._read(X, lower, upper).cells, self._indicators.encode
+        if imputed is None:
+            filled = self._indicators.encode_estimates(self._estimate(cells))
+        else:
+            other = self._schema.read_complete("imputed", imputed, cells.values.shape)
+            filled = encode(other).values
+        return self._codebook().loss(encode(cells), filled, self.neighborhood, self._last_radius)
 
     def cluster_units(self, n_clusters: int) -> Ints:
         """Return each unit's Ward cluster, of shape (K,). Index it by `predict` for the rows'."""
@@ -209,35 +274,64 @@ class MissSOM(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         """Return each unit's mean distance to the units adjacent to it, of shape (K,)."""
         return mean_neighbor_distance(self._weighted_codes(), self.grid_, self._space.power)
 
-    def imputation_std(self, X: ArrayLike) -> Any:
-        """Return the posterior standard deviation of each cell: 0 where it is observed."""
-        posterior, matrix = self._posterior_and(X)
-        return like_input(posterior.std(matrix), X)
+    def imputation_proba(
+        self, X: ArrayLike, *, lower: Any = None, upper: Any = None
+    ) -> dict[Hashable, pd.DataFrame]:
+        """Return each level's probability: for each category, a frame of shape (n, n_levels).
 
-    def imputation_interval(self, X: ArrayLike, level: float = 0.9) -> tuple[Any, Any]:
-        """Return the ends of an interval around each imputed value, calibrated on hidden cells."""
+        The keys are the columns' names, or for an array their positions. An observed level has
+        probability 1. Under the paper's rule these are the levels' shares around the winner.
+        """
+        given = self._read(X, lower, upper)
+        return given.probabilities(self._estimate(given.cells))
+
+    def imputation_std(self, X: ArrayLike, *, lower: Any = None, upper: Any = None) -> Any:
+        """Return each cell's posterior standard deviation, of shape (n, p), in the units of `X`.
+
+        It is 0 where the cell is observed, and NaN in the gaps of a category.
+        """
+        given = self._read(X, lower, upper)
+        posterior, cells = self._fitted_posterior(), given.cells.in_float64()
+        return given.deviations(posterior.std(cells), lambda: posterior.mean(cells).values)
+
+    def imputation_interval(
+        self, X: ArrayLike, level: float = 0.9, *, lower: Any = None, upper: Any = None
+    ) -> tuple[Any, Any]:
+        """Return the ends of an interval around each imputed value, calibrated on hidden cells.
+
+        They are two tables like `X`, of shape (n, p), in which a category keeps its gaps.
+        """
         if not (isinstance(level, Real) and 0 < float(level) < 1):
             raise ValueError(f"level must be between 0 and 1, not {level!r}")
-        posterior, matrix = self._posterior_and(X)
-        lower, upper = posterior.interval(matrix, level)
-        return like_input(lower, X), like_input(upper, X)
+        given = self._read(X, lower, upper)
+        return given.interval(*self._fitted_posterior().interval(given.cells.in_float64(), level))
 
     def sample_imputations(
-        self, X: ArrayLike, n_draws: int = 5, random_state: Any = None
-    ) -> Floats:
+        self,
+        X: ArrayLike,
+        n_draws: int = 5,
+        random_state: Any = None,
+        *,
+        lower: Any = None,
+        upper: Any = None,
+    ) -> np.ndarray:
         """Return completed tables drawn from the posterior, of shape (n_draws, n, p).
 
-        Without a `random_state`, the estimator's is used.
+        If `X` has text, the array holds objects. Without a `random_state`, the estimator's is used.
         """
         if not isinstance(n_draws, Integral) or n_draws < 1:
             raise ValueError(f"n_draws must be a whole number of at least 1, not {n_draws!r}")
-        posterior, matrix = self._posterior_and(X)
+        given = self._read(X, lower, upper)
         rng = resolve_rng(self.random_state if random_state is None else random_state)
-        return posterior.draw(matrix, n_draws, rng)
+        return given.stacked(self._fitted_posterior().draw(given.cells.in_float64(), n_draws, rng))
+
+    def check_params(self) -> None:
+        """Raise ValueError if a parameter is wrong in a way that shows without a table."""
+        check_settings(self)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fitted model to a versioned file that holds no pickle."""
-        check_is_fitted(self, "codes_")
+        check_is_fitted(self)
         _storage.save(self, path)
 
     @classmethod
@@ -251,49 +345,76 @@ class MissSOM(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]
         return tags
 
-    def _fit(self, X: ArrayLike) -> Floats:
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "codes_")
+
+    def _fit(self, X: ArrayLike, lower: Any, upper: Any) -> Given:
         check_settings(self)
-        matrix = validated(self, X, reset=True)
-        rng = resolve_rng(self.random_state)
-        trained = train(self, matrix, rng)
-        posterior = None
+        table, rng = self._table(X, reset=True), resolve_rng(self.random_state)
+        reading = learn(table, self.categorical_features, self.log_features, lower, upper)
+        self._adopt(train(self, reading, rng), None)
         if self.imputation == "posterior":
             from missom._posterior import fit_posterior
 
-            cells, kinds = Cells(np.asarray(matrix, float)), Kinds.amounts(matrix.shape[1])
-            posterior = fit_posterior(cells, kinds, Estimates(trained.codes), trained.grid, rng)
-        self._adopt(trained, posterior)
-        return matrix
+            self._posterior = fit_posterior(
+                reading.cells.in_float64(),
+                self._schema.kinds,
+                self._unit_codes(),
+                self.grid_,
+                rng,
+                count_gaps=self.count_gaps,
+            )
+        return Given(reading, isinstance(X, pd.DataFrame))
 
-    def _adopt(self, trained: Trained, posterior: "Posterior | None") -> None:
-        self.grid_, self._space, self.codes_, self._last_radius, self.training_curve_ = trained
-        self.center_, self.scale_ = self._space.center, self._space.scale
-        self.n_iter_ = len(self.training_curve_)
-        self._posterior = posterior
+    def _adopt(self, fitted: Fitted, posterior: "Posterior | None") -> None:
+        self._schema, self._space, self._posterior = fitted.schema, fitted.space, posterior
+        self._last_radius, self._indicators = fitted.last_radius, Indicators(fitted.schema.kinds)
+        self.grid_, self.codes_, self.level_shares_ = fitted.grid, fitted.codes, fitted.level_shares
+        self.training_curve_, self.n_iter_ = fitted.curve, len(fitted.curve)
+        self.categories_ = fitted.schema.levels
+        self.log_features_, self.ignored_features_ = self._schema.logs.chosen, self._schema.ignored
+        self._column_means = self._indicators.decode(fitted.space.center[None])
+        self.center_ = fitted.schema.one_per_column(self._column_means)[0]
+        self.scale_ = fitted.space.scale[self._indicators.firsts]
 
-    def _checked(self, X: ArrayLike) -> Floats:
-        check_is_fitted(self, "codes_")
-        return validated(self, X, reset=False)
+    def _table(self, X: ArrayLike, *, reset: bool) -> Table:
+        """Check a table, and record its columns (`reset`) or compare them with the record."""
+        table = as_table(X)
+        validate_data(
+            self, X if hasattr(X, "columns") else table, reset=reset, skip_check_array=True
+        )
+        return table
+
+    def _read(self, X: ArrayLike, lower: Any = None, upper: Any = None) -> Given:
+        check_is_fitted(self)
+        reading = self._schema.read(self._table(X, reset=False), lower, upper)
+        return Given(reading, isinstance(X, pd.DataFrame))
+
+    def _map_cells(self, X: ArrayLike, lower: Any, upper: Any) -> Cells:
+        cells = self._read(X, lower, upper).cells
+        return self._indicators.encode(cells)
+
+    def _unit_codes(self) -> Estimates:
+        check_is_fitted(self)
+        return self._schema.estimates(self.codes_, self.level_shares_)
 
     def _codebook(self) -> Codebook:
-        return Codebook(self.codes_, self.grid_, self._space, effective_n_jobs(self.n_jobs))
+        codes = self._indicators.encode_estimates(self._unit_codes())
+        return Codebook(codes, self.grid_, self._space, effective_n_jobs(self.n_jobs))
 
     def _weighted_codes(self) -> Floats:
-        check_is_fitted(self, "codes_")
-        return self._space.inward(self.codes_) / self._space.stretch.max()
+        units = self._unit_codes()
+        codes = self._space.inward(self._indicators.encode_estimates(units))
+        return codes / self._space.stretch.max()
 
-    def _impute(self, matrix: Floats) -> Floats:
+    def _estimate(self, cells: Cells) -> Estimates:
         if self.imputation == "posterior":
-            filled = self._fitted_posterior().mean(Cells(np.asarray(matrix, float))).values
-            return filled.astype(matrix.dtype, copy=False)
+            return self._fitted_posterior().mean(cells.in_float64())
         radius = 0.0 if self.algorithm == "cottrell" else self._last_radius
-        return self._codebook().impute(matrix, self.neighborhood, radius)
+        filled = self._codebook().impute(self._indicators.encode(cells), self.neighborhood, radius)
+        return self._indicators.decode(filled).blended(self._column_means, _COLUMN_SHARE)
 
     def _fitted_posterior(self) -> "Posterior":
         if self._posterior is None:
             raise ValueError("this needs a map that was fitted with imputation='posterior'")
         return self._posterior
-
-    def _posterior_and(self, X: ArrayLike) -> tuple["Posterior", Cells]:
-        matrix = self._checked(X)
-        return self._fitted_posterior(), Cells(np.asarray(matrix, float))

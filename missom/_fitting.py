@@ -8,12 +8,15 @@ import numpy as np
 from joblib import effective_n_jobs
 
 from missom import _parameters
+from missom._columns.indicators import Indicators
+from missom._columns.inputs import names_of
+from missom._columns.schema import Reading, Schema
 from missom._shared.types import Bools, Floats
 from missom._som import algorithms
 from missom._som.grid import Grid, neighborhood_on
 from missom._som.initialization import pca_codes, sample_codes
 from missom._som.schedule import Epoch, Schedule, default_radii, has_settled
-from missom._som.space import Space, WorkingTable
+from missom._som.space import Space
 from missom._som.training import TrainingMap
 
 T = TypeVar("T")
@@ -25,31 +28,42 @@ _SINGLE_RUN = {
 }
 
 
-class Trained(NamedTuple):
+class Fitted(NamedTuple):
+    """All that a fit leaves, but for the posterior."""
+
+    schema: Schema
     grid: Grid
     space: Space
-    codes: Floats
+    codes: Floats  # (K, p), in the user's units.
+    level_shares: dict[int, Floats]
     last_radius: float
     curve: Floats
 
 
-def train(settings: Any, X: Floats, rng: np.random.Generator) -> Trained:
-    grid = _parameters.resolve_grid(settings.grid, settings.topology, settings.toroidal, len(X))
-    names = getattr(settings, "feature_names_in_", None)
-    weights = _parameters.resolve_weights(settings.column_weights, names, X.shape[1])
+def train(settings: Any, reading: Reading, rng: np.random.Generator) -> Fitted:
+    """Train a map with the parameters of `settings`, a `MissSOM`."""
+    schema, indicators = reading.schema, Indicators(reading.schema.kinds)
+    cells = indicators.encode(reading.cells)
+    weights = _parameters.resolve_weights(settings.column_weights, names_of(reading.table))
     space = Space.of(
-        X, scale=settings.scale, weights=weights, manhattan=settings.metric == "manhattan"
+        cells,
+        scale=settings.scale,
+        weights=None if weights is None else weights[indicators.source],
+        manhattan=settings.metric == "manhattan",
+        source=indicators.source,
     )
-    table, kept = _rows_with_values(space.table(X), names)
-    if settings.grid is None:
-        grid = Grid.for_rows(len(table.values), grid.topology, grid.toroidal)
-    elif len(table.values) < grid.n_units:
-        message = f"{len(table.values)} rows for {grid.n_units} units: some will stay empty"
-        warnings.warn(message, stacklevel=3)
-    if not isinstance(settings.init, str):
-        codes = space.inward(_parameters.resolve_codes(settings.init, grid.n_units, X.shape[1]))
-    else:
+    table = space.table(cells)
+    if not (kept := table.n_observed > 0).all():
+        table = table.without_empty_rows()
+    n_rows = len(table.values)
+    grid = _parameters.resolve_grid(settings.grid, settings.topology, settings.toroidal, n_rows)
+    if settings.grid is not None and n_rows < grid.n_units:
+        warnings.warn(f"{n_rows} rows for {grid.n_units} units: some will stay empty", stacklevel=4)
+    if isinstance(settings.init, str):
         codes = (pca_codes if settings.init == "pca" else sample_codes)(table, grid, rng)
+    else:
+        given = _parameters.resolve_codes(settings.init, grid.n_units, schema.ignored)
+        codes = space.inward(indicators.encode_estimates(schema.estimates(given)))
     som = TrainingMap(
         table,
         codes,
@@ -60,19 +74,10 @@ def train(settings: Any, X: Floats, rng: np.random.Generator) -> Trained:
     schedule = _schedule(settings, grid, kept, rng)
     _run(settings, som, schedule)
     curve = np.array(som.curve) / space.stretch.max() ** space.power
-    return Trained(grid, space, space.outward(som.codes), float(schedule.radii[-1]), curve)
-
-
-def _rows_with_values(table: WorkingTable, names: Any) -> tuple[WorkingTable, Bools]:
-    kept = table.n_observed > 0
-    if not kept.any():
-        raise ValueError("X has no observed cell")
-    if (empty := np.flatnonzero(~table.observed.any(axis=0))).size:
-        columns = (empty if names is None else names[empty]).tolist()
-        warnings.warn(
-            f"columns {columns} have no observed cell: they are filled with 0", stacklevel=4
-        )
-    return (table if kept.all() else WorkingTable(table.values[kept], table.observed[kept])), kept
+    if schema.levels:
+        curve *= table.n_observed.sum() / (table.observed.sum(axis=0) @ space.portion)
+    units, radius = indicators.decode(space.outward(som.codes)), float(schedule.radii[-1])
+    return Fitted(schema, grid, space, schema.summary(units), units.shares, radius, curve)
 
 
 def _schedule(settings: Any, grid: Grid, kept: Bools, rng: np.random.Generator) -> Schedule:
@@ -80,15 +85,19 @@ def _schedule(settings: Any, grid: Grid, kept: Bools, rng: np.random.Generator) 
     if settings.radius is None:
         radii = default_radii(grid, n_epochs, batch=batch)
     else:
-        radii = np.linspace(*settings.radius, n_epochs)
+        radii = _linear(settings.radius, n_epochs)
     order = _parameters.resolve_order(settings.order, n_epochs, kept)
     return Schedule(
-        rates=np.linspace(*settings.learning_rate, n_epochs),
+        rates=_linear(settings.learning_rate, n_epochs),
         radii=radii,
         order="sequential" if batch else order,  # Saves the draws.
         n_rows=int(np.count_nonzero(kept)),
         rng=rng,
     )
+
+
+def _linear(ends: tuple[float, float], n_epochs: int) -> Floats:
+    return np.linspace(*ends, n_epochs)
 
 
 def _run(settings: Any, som: TrainingMap, schedule: Schedule) -> None:
@@ -104,11 +113,11 @@ def _run(settings: Any, som: TrainingMap, schedule: Schedule) -> None:
             return steps
         from tqdm.auto import tqdm
 
-        return tqdm(steps, total=total, unit=unit, desc=Any)
+        return tqdm(steps, total=total, unit=unit, desc="MissSOM")
 
     if settings.algorithm == "basic":
         # With no gap there is nothing to alternate with, and Algorithm 2 is Algorithm 1.
-        n_runs = settings.max_iter if som.table.incomplete_rows.size else 1
+        n_runs = settings.max_iter if som.table.incomplete_rows.size or som.table.bounded else 1
         runs = shown((epochs() for _ in range(n_runs)), n_runs, "run")
         algorithms.algorithm_2_basic(som, runs, schedule.radii[-1])
     else:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from missom._columns.inputs import Names
 from missom._shared.types import Bools, Floats, Ints
 from missom._som.grid import Grid
 
@@ -18,8 +19,14 @@ _CHOICES = {
     "metric": ("euclidean", "manhattan"),
     "toroidal": (True, False),
     "scale": (True, False),
+    "count_gaps": (True, False),
 }
-_CHOICES_BESIDE_ARRAYS = {"init": ("sample", "pca"), "order": ("random", "sequential")}
+_CHOICES_BESIDE_ARRAYS = {
+    "init": ("sample", "pca"),
+    "order": ("random", "sequential"),
+    "categorical_features": ("from_dtype",),
+    "log_features": ("auto",),
+}
 
 
 def check_settings(som: Any) -> None:
@@ -29,9 +36,8 @@ def check_settings(som: Any) -> None:
         if name in _CHOICES_BESIDE_ARRAYS and not isinstance(value, str):
             continue
         if not np.isscalar(value) or value not in choices:
-            raise ValueError(
-                f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}"
-            )
+            allowed = ", ".join(map(repr, choices)) + " or a list" * (name not in _CHOICES)
+            raise ValueError(f"{name} must be one of {allowed}, not {value!r}")
     for name in ("epochs", "max_iter", "patience"):
         value = getattr(som, name)
         if not isinstance(value, Integral) or value < 1:
@@ -40,6 +46,7 @@ def check_settings(som: Any) -> None:
         raise ValueError(f"tol must be None or a number from 0 to under 1, not {som.tol!r}")
     if som.n_jobs is not None and not (isinstance(som.n_jobs, Integral) and som.n_jobs != 0):
         raise ValueError(f"n_jobs must be None or a whole number other than 0, not {som.n_jobs!r}")
+    resolve_grid(som.grid, som.topology, som.toroidal, 1)
     _check_range("learning_rate", som.learning_rate, 1)
     if som.radius is not None:
         _check_range("radius", som.radius, math.inf)
@@ -68,24 +75,23 @@ def resolve_grid(shape: Any, topology: str, toroidal: bool, n_rows: int) -> Grid
     return Grid(shape[0], shape[1], topology, bool(toroidal))
 
 
-def resolve_weights(weights: Any, names: Any, n_columns: int) -> Floats | None:
+def resolve_weights(weights: Any, names: Names) -> Floats | None:
     if weights is None:
         return None
     if hasattr(weights, "to_dict"):
         weights = weights.to_dict()
     if isinstance(weights, Mapping):
-        names = range(n_columns) if names is None else list(names)
         if unknown := [name for name in weights if name not in names]:
             raise ValueError(f"column_weights names {unknown[0]!r}, which is not a column of X")
         weights = [weights.get(name, 1.0) for name in names]
-    weights = _finite_array("column_weights", weights, (n_columns,))
+    weights = _finite_array("column_weights", weights, (len(names),))
     if (weights < 0).any() or not weights.any():
         raise ValueError("column_weights must not be negative, and not all zero")
     return weights
 
 
-def resolve_codes(codes: Any, n_units: int, n_columns: int) -> Floats:
-    return _finite_array("init", codes, (n_units, n_columns))
+def resolve_codes(codes: Any, n_units: int, ignored: Bools) -> Floats:
+    return _finite_array("init", codes, (n_units, len(ignored)), ignored)
 
 
 def resolve_order(order: Any, n_epochs: int, kept: Bools) -> str | list[Ints]:
@@ -116,13 +122,13 @@ def resolve_rng(random_state: Any) -> np.random.Generator:
         ) from None
 
 
-def _finite_array(name: str, value: Any, shape: tuple[int, ...]) -> Floats:
+def _finite_array(name: str, value: Any, shape: tuple[int, ...], unread: Any = False) -> Floats:
     try:
         array = np.asarray(value, np.float64)
     except (TypeError, ValueError):
         raise ValueError(f"{name} must be an array of numbers of shape {shape}") from None
     if array.shape != shape:
         raise ValueError(f"{name} must have shape {shape}, not {array.shape}")
-    if not np.isfinite(array).all():
+    if not (np.isfinite(array) | unread).all():
         raise ValueError(f"{name} contains NaN or infinity")
     return array

@@ -7,43 +7,46 @@ import json
 import os
 import zipfile
 import zlib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
-from missom._columns.cells import Kinds
-from missom._fitting import Trained
+from missom._columns.categories import as_levels
+from missom._columns.cells import Cells
+from missom._columns.indicators import Indicators
+from missom._columns.logarithms import Logarithms
+from missom._columns.schema import Schema
+from missom._fitting import Fitted
 from missom._parameters import check_settings
 from missom._shared.files import atomic_path
 from missom._som.grid import Grid
 from missom._som.space import Space
 
-if TYPE_CHECKING:
-    from missom._estimator import MissSOM
+Model = TypeVar("Model")
+Arrays = dict[str, Any]
 
-Model = TypeVar("Model", bound="MissSOM")
+FORMAT = 2
+_PARAMETER, _POSTERIOR, _SHARES = "parameter.", "posterior.", "shares."
+_SPACE = ("center", "scale", "stretch", "spread", "low", "high", "portion")
+_FLAGS = ("ordered", "whole", "ignored", "log", "has_zeros")
 
-FORMAT = 1
-_PARAMETER, _POSTERIOR = "parameter.", "posterior."
 
-
-def save(som: "MissSOM", path: str | os.PathLike[str]) -> None:
-    arrays: dict[str, Any] = {
-        "codes": som.codes_,
-        "center": som._space.center,
-        "scale": som._space.scale,
-        "stretch": som._space.stretch,
-        "curve": som.training_curve_,
-    }
+def save(som: Any, path: str | os.PathLike[str]) -> None:
+    """Write a fitted `MissSOM`."""
+    arrays = {"codes": som.codes_, "curve": som.training_curve_, **_schema_arrays(som._schema)}
+    arrays |= {name: getattr(som._space, name) for name in _SPACE}
+    arrays |= {f"{_SHARES}{j}": shares for j, shares in som.level_shares_.items()}
     parameters: dict[str, Any] = {}
     for name, value in som.get_params().items():
         if name == "column_weights" and hasattr(value, "items"):
             parameters[name] = {"pairs": list(value.items())}  # JSON keys could only be text.
         elif name == "random_state" and not isinstance(value, int | np.integer):
             parameters[name] = None
+        elif name.endswith("_features") and np.ndim(value):
+            parameters[name] = list(value)
         elif hasattr(value, "shape") and value.shape:
             arrays[_PARAMETER + name] = np.asarray(value, np.int64 if name == "order" else None)
         else:
@@ -59,6 +62,7 @@ def save(som: "MissSOM", path: str | os.PathLike[str]) -> None:
         "manhattan": som._space.manhattan,
         "last_radius": som._last_radius,
         "columns": getattr(som, "feature_names_in_", None),
+        "levels": [[j, list(map(_plain, levels))] for j, levels in som.categories_.items()],
     }
     arrays["header"] = np.array(json.dumps(header, default=lambda value: value.tolist()))
     with atomic_path(path) as scratch, scratch.open("wb") as file:
@@ -75,6 +79,8 @@ def load(model: type[Model], path: str | os.PathLike[str]) -> Model:
                 arrays = dict(archive)
             header = json.loads(str(arrays["header"]))
             if header["format"] <= FORMAT:
+                if header["format"] == 1:
+                    _migrate_format_1(header, arrays)
                 return _rebuild(model, header, arrays)
         except (
             zipfile.BadZipFile,
@@ -93,7 +99,17 @@ def load(model: type[Model], path: str | os.PathLike[str]) -> Model:
     )
 
 
-def _rebuild(model: type[Model], header: dict[str, Any], arrays: dict[str, Any]) -> Model:
+def _migrate_format_1(header: dict[str, Any], arrays: Arrays) -> None:
+    """Every column was an amount. What bounds need to know of it is taken from the codes."""
+    codes = arrays["codes"]
+    header["levels"] = []
+    header["parameters"] |= {"categorical_features": None, "count_gaps": True}
+    arrays |= _schema_arrays(Schema.amounts(codes.shape[1]))
+    measured = Space.of(Cells(codes), scale=False)
+    arrays |= {name: getattr(measured, name) for name in ("spread", "low", "high", "portion")}
+
+
+def _rebuild(model: Callable[..., Any], header: dict[str, Any], arrays: Arrays) -> Any:
     parameters = dict(header["parameters"])
     for name, value in parameters.items():
         if isinstance(value, dict):
@@ -102,25 +118,61 @@ def _rebuild(model: type[Model], header: dict[str, Any], arrays: dict[str, Any])
             parameters[name] = tuple(value)
     som = model(**parameters, **_with_prefix(arrays, _PARAMETER))
     check_settings(som)
-    grid, p = Grid(**header["grid"]), len(arrays["center"])
-    shapes = {"codes": (grid.n_units, p), "center": (p,), "scale": (p,), "stretch": (p,)}
-    for name, shape in shapes.items():
-        if arrays[name].shape != shape or not np.isfinite(arrays[name]).all():
-            raise ValueError(f"{name} is not a finite array of shape {shape}")
-    if min(arrays["scale"].min(), arrays["stretch"].min()) <= 0:
-        raise ValueError("a column's scale is not positive")
-    posterior = None
+    fitted, posterior = _fitted(header, arrays), None
     if posterior_arrays := _with_prefix(arrays, _POSTERIOR):
         from missom._posterior import from_arrays
 
-        posterior = from_arrays(posterior_arrays, grid.n_units, Kinds.amounts(p))
-    space = Space(arrays["center"], arrays["scale"], arrays["stretch"], bool(header["manhattan"]))
-    radius = float(header["last_radius"])
-    som._adopt(Trained(grid, space, arrays["codes"], radius, arrays["curve"]), posterior)
+        n_units, kinds = fitted.grid.n_units, fitted.schema.kinds
+        posterior = from_arrays(posterior_arrays, n_units, kinds)
+    som._adopt(fitted, posterior)
+    p = fitted.codes.shape[1]
     som.n_features_in_ = p
     if header["columns"] is not None:
         som.feature_names_in_ = np.array(header["columns"], dtype=object).reshape(p)
     return som
+
+
+def _fitted(header: dict[str, Any], arrays: Arrays) -> Fitted:
+    """The kernels check no bounds, so every shape is checked here."""
+    grid, schema = Grid(**header["grid"]), _schema(header, arrays)
+    width = len(Indicators(schema.kinds).source)
+    measures = {name: _checked(arrays, name, (width,)) for name in _SPACE}
+    if min(measures[name].min() for name in ("scale", "stretch", "portion")) <= 0:
+        raise ValueError("a column's scale is not positive")
+    shares = {
+        j: _checked(arrays, f"{_SHARES}{j}", (grid.n_units, len(levels)))
+        for j, levels in schema.levels.items()
+    }
+    codes = _checked(arrays, "codes", (grid.n_units, len(schema.ignored)), schema.ignored)
+    space = Space(**measures, manhattan=bool(header["manhattan"]))
+    return Fitted(schema, grid, space, codes, shares, float(header["last_radius"]), arrays["curve"])
+
+
+def _schema_arrays(schema: Schema) -> Arrays:
+    logs = schema.logs
+    flags = schema.ordered, schema.whole, schema.ignored, logs.chosen, logs.has_zeros
+    return dict(zip(_FLAGS, flags, strict=True), zero_at=logs.zero_at)
+
+
+def _schema(header: dict[str, Any], arrays: Arrays) -> Schema:
+    shape = (len(arrays["zero_at"]),)
+    ordered, whole, ignored, log, has_zeros = (_checked(arrays, name, shape) > 0 for name in _FLAGS)
+    logs = Logarithms(log, _checked(arrays, "zero_at", shape), has_zeros)
+    levels = {j: as_levels(values) for j, values in header["levels"]}
+    if not all(j in range(*shape) and len(values) for j, values in levels.items()):
+        raise ValueError("its levels do not fit its columns")
+    return Schema(levels, ordered, whole, ignored, logs)
+
+
+def _plain(level: Any) -> Any:
+    """Return a level as JSON can hold it: an interval or a date becomes its text."""
+    return level if isinstance(level, str | int | float | np.number | np.bool_) else str(level)
+
+
+def _checked(arrays: Arrays, name: str, shape: tuple[int, ...], unread: Any = False) -> Any:
+    if arrays[name].shape != shape or not (np.isfinite(arrays[name]) | unread).all():
+        raise ValueError(f"{name} is not a finite array of shape {shape}")
+    return arrays[name]
 
 
 def _with_prefix(arrays: Mapping[str, Any], prefix: str) -> dict[str, Any]:

@@ -3,8 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from missom._columns.cells import Cells
 from missom._columns.inputs import as_matrix
-from missom._shared.types import Floats, Ints
+from missom._shared.types import Ints
 from missom._som.codebook import Codebook
 from missom._som.grid import Grid
 from missom._som.space import Space
@@ -27,8 +28,8 @@ def quantization_error(X: ArrayLike, codes: ArrayLike, grid: Grid) -> float:
     >>> quantization_error([[0, 1], [4, np.nan]], [[0, 0], [3, 3]], Grid(2, 1)) * 3
     2.0
     """
-    X = as_matrix(X)
-    return _codebook(X, codes, grid).quantization_error(X)
+    cells = Cells(as_matrix(X))
+    return _codebook(cells, codes, grid).quantization_error(cells)
 
 
 def topographic_error(X: ArrayLike, codes: ArrayLike, grid: Grid) -> float:
@@ -36,8 +37,8 @@ def topographic_error(X: ArrayLike, codes: ArrayLike, grid: Grid) -> float:
 
     Parameters are as for `quantization_error`. Rows with no observed cell are left out.
     """
-    X = as_matrix(X)
-    return _codebook(X, codes, grid).topographic_error(X)
+    cells = Cells(as_matrix(X))
+    return _codebook(cells, codes, grid).topographic_error(cells)
 
 
 def nearest_units(X: ArrayLike, codes: ArrayLike, grid: Grid) -> Ints:
@@ -45,10 +46,10 @@ def nearest_units(X: ArrayLike, codes: ArrayLike, grid: Grid) -> Ints:
 
     Parameters are as for `quantization_error`.
     """
-    X = as_matrix(X)
-    codebook = _codebook(X, codes, grid)
-    winners = codebook.winners(X)
-    return np.column_stack([winners, codebook.runners_up(X, winners)])
+    cells = Cells(as_matrix(X))
+    codebook = _codebook(cells, codes, grid)
+    winners = codebook.winners(cells)
+    return np.column_stack([winners, codebook.runners_up(cells, winners)])
 
 
 def imputation_error(truth: ArrayLike, imputed: ArrayLike, mask: ArrayLike) -> float:
@@ -64,10 +65,10 @@ def imputation_error(truth: ArrayLike, imputed: ArrayLike, mask: ArrayLike) -> f
     return float(np.sqrt(np.mean((truth[mask] - imputed[mask]) ** 2))) if mask.any() else np.nan
 
 
-def _codebook(X: Floats, codes: ArrayLike, grid: Grid) -> Codebook:
-    codes = as_matrix(codes)
-    if codes.shape != (grid.n_units, X.shape[1]):
-        raise ValueError(f"codes must have shape {(grid.n_units, X.shape[1])}, not {codes.shape}")
+def _codebook(cells: Cells, codes: ArrayLike, grid: Grid) -> Codebook:
+    codes, shape = as_matrix(codes), (grid.n_units, cells.values.shape[1])
+    if codes.shape != shape:
+        raise ValueError(f"codes must have shape {shape}, not {codes.shape}")
     if np.isnan(codes).any():
         raise ValueError("codes contain NaN")
-    return Codebook(codes, grid, Space.of(codes, scale=False))
+    return Codebook(codes, grid, Space.of(Cells(codes), scale=False))

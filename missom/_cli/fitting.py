@@ -75,7 +75,7 @@ def fit_map(args: Namespace, data: Data) -> Fit:
     )
     rules, reason = _allowed_rules(args, data)
 
-    def fill(masked: Floats) -> dict[str, Floats]:
+    def fill(masked: Any, *_: Any) -> dict[str, Floats]:
         # The map is the same under both rules, so one fit serves them both.
         trial = clone(som).set_params(imputation=rules[-1]).fit(masked)
         return {rule: trial.set_params(imputation=rule).transform(masked) for rule in rules}
@@ -106,7 +106,7 @@ def apply_model(args: Namespace, data: Data, som: MissSOM) -> Fit:
 
     inputs = named(data.numbers.to_numpy())
     filled = pd.DataFrame(np.asarray(som.transform(inputs)), columns=data.numbers.columns)
-    errors = _estimate(args, data, lambda X: {"model": np.asarray(som.transform(named(X)))})
+    errors = _estimate(args, data, lambda X, *_: {"model": np.asarray(som.transform(named(X)))})
     if errors:
         data.notices.append("The estimated error is too low if the model was fitted to these rows.")
     return Fit(som, inputs, filled, errors.get("model"), f"from {args.model.name}", "as saved")
@@ -134,7 +134,7 @@ def _estimate(args: Namespace, data: Data, fill: Fill) -> dict[str, pd.DataFrame
     # The final fit gives the same warnings, with the true numbers in them.
     with warnings.catch_warnings(action="ignore", category=UserWarning):
         rng = np.random.default_rng([args.seed, 1])  # Apart from the map's own stream.
-        return holdout_errors(fill, values, _HIDDEN_SHARE, repeats, rng)
+        return holdout_errors(fill, MissSOM(), values, _HIDDEN_SHARE, repeats, rng)
 
 
 def _relative_error(errors: pd.DataFrame) -> float:

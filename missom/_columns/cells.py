@@ -48,12 +48,34 @@ class Cells:
             return Cells(self.values[rows])
         return Cells(self.values[rows], self.lower[rows], self.upper[rows])
 
+    def in_float64(self) -> "Cells":
+        """The map takes a float32 table as it is, which spares a copy."""
+        return Cells(np.asarray(self.values, np.float64), self.lower, self.upper)
+
+    @property
+    def bounds(self) -> tuple[Floats, Floats]:
+        """`lower` and `upper`, as arrays even if there are none."""
+        if self.lower is None or self.upper is None:
+            shape = self.values.shape
+            return np.broadcast_to(-np.inf, shape), np.broadcast_to(np.inf, shape)
+        return self.lower, self.upper
+
     @property
     def bounded(self) -> Bools:
         """Which cells are gaps with a bound."""
         if self.lower is None or self.upper is None:
             return np.zeros(self.values.shape, np.bool_)
         return np.isnan(self.values) & (np.isfinite(self.lower) | np.isfinite(self.upper))
+
+    def ruling_out(self, low: Floats, high: Floats) -> Bools | None:
+        """Return the gaps whose bounds rule out part of their column's range, if there are any.
+
+        Any other bound, such as 0 under a positive column, says nothing of a row.
+        """
+        if self.lower is None or self.upper is None:
+            return None
+        found = np.isnan(self.values) & ((self.lower > low) | (self.upper < high))
+        return found if found.any() else None
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,3 +88,10 @@ class Estimates:
 
     values: Floats
     shares: dict[int, Floats] = field(default_factory=dict)
+
+    def blended(self, other: "Estimates", part: float) -> "Estimates":
+        """Take a part of the shares from `other`, and choose the levels anew. Works in place."""
+        for j, shares in self.shares.items():
+            shares += part * (other.shares[j] - shares)
+            self.values[:, j] = shares.argmax(axis=1)
+        return self

@@ -41,6 +41,7 @@ def cottrell(som: TrainingMap, epochs: Iterable[Epoch]) -> None:
     """Update the codes in a row's observed columns alone."""
     for epoch in epochs:
         som.pull_codes(epoch, observed_only=True)
+        som.impute_bounded(radius=0.0)
 
 
 def batch(som: TrainingMap, epochs: Iterable[Epoch]) -> None:

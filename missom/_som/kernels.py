@@ -7,6 +7,8 @@ codes : float32 (blocks, p, 32)
     the last unit hold NaN, which stays NaN and never wins.
 values : float32 (n, p), observed : bool (n, p)
     The centred table. A missing cell holds its current imputation, never NaN.
+targets : float32 (n, p, 2)
+    Read only if `bounded`: the ends of the range from which a cell's distance is taken.
 weights : float32, starts : int (K,)
     The neighborhood: ``V(k, l) = weights[starts[k] + l]``. See `Neighborhood`.
 
@@ -41,6 +43,13 @@ def _add_gap(distances: Any, gap: Any, manhattan: bool) -> Any:
 
 
 @kernel(inline="always")
+def _outside(codes: Any, low: float, high: float) -> Any:
+    """How far the codes lie outside a range: x + |x| is twice the positive part of x."""
+    under, over = low - codes, codes - high
+    return ((under + abs(under)) + (over + abs(over))) * 0.5
+
+
+@kernel(inline="always")
 def _keep_nearer(best: Any, best_units: Any, distances: Any, units: Any) -> tuple[Any, Any]:
     return (
         where_less(distances, best, distances, best),
@@ -56,14 +65,17 @@ def _nearest(best: Any, best_units: Any) -> tuple[int, float]:
 
 
 @cache
-def kohonen_steps(manhattan: bool, observed_only: bool) -> Callable[..., tuple[float, int]]:
-    """Return the training loop, compiled with these two choices made."""
+def kohonen_steps(
+    manhattan: bool, observed_only: bool, bounded: bool
+) -> Callable[..., tuple[float, int]]:
+    """Return the training loop, compiled with these choices made."""
 
-    @kernel(variant=(manhattan, observed_only))
+    @kernel(variant=(manhattan, observed_only, bounded))
     def steps(
         codes: Floats32,
         values: Floats32,
         observed: Bools,
+        targets: Floats32,
         rows: Ints,
         weights: Floats32,
         starts: Ints,
@@ -99,9 +111,11 @@ def kohonen_steps(manhattan: bool, observed_only: bool) -> Callable[..., tuple[f
                         gap = gap * observed[row, j]
                     code = multiply_add(pull, gap, code)
                     store(codes, at, code)
-                    distances = _add_gap(
-                        distances, multiply_add(gate[j], code, gated[j]), manhattan
-                    )
+                    if bounded:
+                        gap = _outside(code, targets[next_row, j, 0], targets[next_row, j, 1])
+                    else:
+                        gap = multiply_add(gate[j], code, gated[j])
+                    distances = _add_gap(distances, gap, manhattan)
                     at += WIDTH
                 best, best_units = _keep_nearer(best, best_units, distances, units)
                 units = units + WIDTH
@@ -115,12 +129,17 @@ def kohonen_steps(manhattan: bool, observed_only: bool) -> Callable[..., tuple[f
 
 
 @cache
-def winner_search(manhattan: bool, barring: bool) -> Callable[..., float]:
-    """Return the search for winners, compiled with these two choices made."""
+def winner_search(manhattan: bool, barring: bool, bounded: bool) -> Callable[..., float]:
+    """Return the search for winners, compiled with these choices made."""
 
-    @kernel(variant=(manhattan, barring))
+    @kernel(variant=(manhattan, barring, bounded))
     def search(
-        codes: Floats32, values: Floats32, observed: Bools, rows: Ints, winners: Ints
+        codes: Floats32,
+        values: Floats32,
+        observed: Bools,
+        targets: Floats32,
+        rows: Ints,
+        winners: Ints,
     ) -> float:
         """Write h_miss of each of `rows` into `winners`, and return the sum of their distances.
 
@@ -141,8 +160,14 @@ def winner_search(manhattan: bool, barring: bool) -> Callable[..., float]:
                 near, far = full(0), full(0)
                 for cell in range(n_observed):
                     x, offset = cells[cell], offsets[cell]
-                    near = _add_gap(near, x - load(codes, first + offset), manhattan)
-                    far = _add_gap(far, x - load(codes, second + offset), manhattan)
+                    one, other = load(codes, first + offset), load(codes, second + offset)
+                    if bounded:
+                        j = offset // WIDTH
+                        low, high = targets[row, j, 0], targets[row, j, 1]
+                        one, other = _outside(one, low, high), _outside(other, low, high)
+                    else:
+                        one, other = x - one, x - other
+                    near, far = _add_gap(near, one, manhattan), _add_gap(far, other, manhattan)
                 for distances in (near, far):
                     if barring:
                         distances = where_less(0, abs(units - winners[i]), distances, np.inf)

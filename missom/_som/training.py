@@ -27,6 +27,7 @@ class TrainingMap:
         self._blocks = to_blocks(codes)
         self._neighborhood = neighborhood
         self._manhattan = manhattan
+        self._bounded = table.bounded is not None
         self._n_threads = n_threads
         self._chunks = row_chunks(len(table.values), codes.shape[1], self._n_units)
 
@@ -37,20 +38,28 @@ class TrainingMap:
     def pull_codes(self, epoch: Epoch, *, observed_only: bool = False) -> None:
         """Take one Kohonen step (eq. 3) for each of the epoch's rows."""
         observed_only &= self.table.incomplete_rows.size > 0  # Without gaps, save the masking.
-        steps = kernels.kohonen_steps(self._manhattan, observed_only)
+        steps = kernels.kohonen_steps(self._manhattan, observed_only, self._bounded)
         values, observed = self.table.values, self.table.observed
         weights, starts = self._neighborhood.weights(epoch.radius), self._neighborhood.starts
         total, n_cells = 0.0, 0
         for chunk in self._chunks:
             if (rows := epoch.rows[chunk]).size:
                 distance, count = steps(
-                    self._blocks, values, observed, rows, weights, starts, epoch.rate
+                    self._blocks,
+                    values,
+                    observed,
+                    self.table.targets,
+                    rows,
+                    weights,
+                    starts,
+                    epoch.rate,
                 )
                 total, n_cells = total + distance, n_cells + count
         self.curve.append(total / max(n_cells, 1))
 
     def impute(self, radius: float, rows: Ints | None = None) -> None:
         """Set the missing cells of `rows`, or of all rows, by eq. 4."""
+        self.impute_bounded(radius)
         values, observed = self.table.values, self.table.observed
         incomplete = self.table.incomplete_rows
         if not incomplete.size:
@@ -63,15 +72,23 @@ class TrainingMap:
             some = incomplete[chunk]
             kernels.fill_missing(values, observed, some, self._search(some)[0], means)
 
+    def impute_bounded(self, radius: float, winners: Ints | None = None) -> None:
+        """Set each bounded cell to its mean between the bounds, around the value of eq. 4."""
+        if (cells := self.table.bounded) is not None:
+            winners = self._winners()[0] if winners is None else winners
+            means = self._neighborhood.smooth(self.codes, radius, normalise=True)
+            around = means[winners[cells.rows], cells.columns]
+            self.table.values[cells.rows, cells.columns] = cells.means(around)
+
     def assign_rows(self) -> Ints:
         """Return every row's winner."""
-        rows = np.arange(len(self.table.values))
-        found = map_chunks(lambda chunk: self._search(rows[chunk]), self._chunks, self._n_threads)
-        self.curve.append(sum(total for _, total in found) / self.table.n_observed.sum())
-        return np.concatenate([winners for winners, _ in found])
+        winners, distance = self._winners()
+        self.curve.append(distance / self.table.n_observed.sum())
+        return winners
 
     def minimise_loss(self, winners: Ints, radius: float) -> None:
         """With the winners fixed, minimise the loss in the imputed values and then in the codes."""
+        self.impute_bounded(radius, winners)
         sums, counts = np.zeros((2, self._n_units, self.table.values.shape[1]))
         kernels.add_unit_totals(self.table.values, self.table.observed, winners, sums, counts)
         hits = np.bincount(winners, minlength=self._n_units)[:, None].astype(np.float64)
@@ -82,7 +99,13 @@ class TrainingMap:
         np.divide(smooth(sums + (hits - counts) * imputed, radius), mass, out=codes, where=mass > 0)
         self._blocks = to_blocks(codes)
 
+    def _winners(self) -> tuple[Ints, float]:
+        rows = np.arange(len(self.table.values))
+        found = map_chunks(lambda chunk: self._search(rows[chunk]), self._chunks, self._n_threads)
+        return np.concatenate([winners for winners, _ in found]), sum(total for _, total in found)
+
     def _search(self, rows: Ints) -> tuple[Ints, float]:
-        search = kernels.winner_search(self._manhattan, False)
-        winners = np.empty_like(rows)
-        return winners, search(self._blocks, self.table.values, self.table.observed, rows, winners)
+        search = kernels.winner_search(self._manhattan, False, self._bounded)
+        table, winners = self.table, np.empty_like(rows)
+        total = search(self._blocks, table.values, table.observed, table.targets, rows, winners)
+        return winners, total

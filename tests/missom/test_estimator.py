@@ -61,6 +61,8 @@ def test_frames_keep_their_labels_and_every_kind_of_gap_counts(dtype):
     before = given.copy()
     filled = quick().fit_transform(given)
     expected = pd.DataFrame(quick().fit_transform(X), frame.index, frame.columns)
+    if dtype != "object":
+        expected = (expected.round() if dtype == "Int64" else expected).astype(dtype)
     pd.testing.assert_frame_equal(filled, expected)
     pd.testing.assert_frame_equal(given, before)
 
@@ -257,6 +259,11 @@ def test_column_weights_by_name():
         ({"column_weights": {"z": 1}}, "'z'"),
         ({"random_state": "x"}, "random_state"),
         ({"tol": -1}, "tol"),
+        ({"categorical_features": "auto"}, "categorical_features must be one of 'from_dtype'"),
+        ({"categorical_features": [4]}, "names 4, which is not a column"),
+        ({"log_features": [True]}, "mask of 1 for 4"),
+        ({"log_features": 1}, "log_features must list"),
+        ({"log_features": [1]}, "column 1, which can be negative"),
     ],
 )
 def test_bad_settings_are_named(settings, message):
@@ -270,7 +277,7 @@ def test_bad_settings_are_named(settings, message):
         ([[1, np.inf]], "infinity"),
         ([[np.nan]], "no observed cell"),
         (np.empty((0, 2)), "0 sample"),
-        (pd.DataFrame({"a": [1, 2], "site": ["x", "y"]}), "'site' is not numeric"),
+        (pd.DataFrame({"day": pd.date_range("2020", periods=3)}), "numbers or categories"),
     ],
 )
 def test_bad_tables_are_named(X, message):

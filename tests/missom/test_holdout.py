@@ -20,11 +20,11 @@ def test_errors_match_plain_loops_and_repeats_hide_other_cells():
     _, X = gappy()
     seen = []
 
-    def fill(masked):
+    def fill(masked, lower, upper):
         seen.append(masked)
         return {"ones": np.nan_to_num(masked, nan=1.0)}
 
-    errors = holdout_errors(fill, X, 0.2, 3, np.random.default_rng(0))["ones"]
+    errors = holdout_errors(fill, MissSOM(), X, 0.2, 3, np.random.default_rng(0))["ones"]
     for j in range(X.shape[1]):
         rows, ones, means = [], [], []
         for masked in seen:

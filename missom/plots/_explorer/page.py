@@ -151,9 +151,10 @@ def _typical_errors(rows: Rows) -> Floats | None:
     if not can_hide(values):
         return None
 
-    def fill(masked: Floats) -> dict[str, Floats]:
+    def fill(masked: Any, *_: Any) -> dict[str, Floats]:
         names = getattr(rows.som, "feature_names_in_", None)
         table = masked if names is None else pd.DataFrame(masked, columns=names)
         return {"map": np.asarray(rows.som.transform(table))}
 
-    return holdout_errors(fill, values, 0.1, 3, np.random.default_rng(0))["map"]["rmse"].to_numpy()
+    errors = holdout_errors(fill, MissSOM(), values, 0.1, 3, np.random.default_rng(0))
+    return errors["map"]["rmse"].to_numpy()

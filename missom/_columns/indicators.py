@@ -1,0 +1,69 @@
+"""The columns in which a map sees a category."""
+
+import numpy as np
+
+from missom._columns.cells import Cells, Estimates, Kinds
+from missom._shared.types import Floats
+
+
+class Indicators:
+    """Replaces each category by columns of 0 and 1, and leaves the other columns as they are.
+
+    There is one for each level. A category that is ordered, or has two levels, has instead one
+    for each step up between levels: so distance grows with the number of steps.
+    """
+
+    def __init__(self, kinds: Kinds) -> None:
+        self._n_levels, self._categories = kinds.n_levels, kinds.categories
+        self._by_steps = (kinds.n_levels == 2) | (kinds.ordered & (kinds.n_levels > 2))
+        widths = np.maximum(kinds.n_levels - self._by_steps, 1)
+        self._ends = np.cumsum(widths)
+        self.firsts = self._ends - widths
+        self.source = np.repeat(np.arange(len(widths)), widths)  # Each new column's origin.
+
+    def encode(self, cells: Cells) -> Cells:
+        if not self._categories:
+            return cells
+        values = cells.values.take(self.source, axis=1)
+        for j in self._categories:
+            patterns = self._patterns(j)
+            patterns = np.vstack([patterns, np.full_like(patterns[0], np.nan)])
+            levels = np.nan_to_num(cells.values[:, j], nan=-1).astype(np.int64)
+            values[:, self._span(j)] = patterns[levels]
+        if cells.lower is None or cells.upper is None:
+            return Cells(values)
+        return Cells(values, self._widened(cells.lower), self._widened(cells.upper))
+
+    def encode_estimates(self, estimates: Estimates) -> Floats:
+        if not self._categories:
+            return estimates.values
+        values = estimates.values.take(self.source, axis=1)
+        for j in self._categories:
+            values[:, self._span(j)] = estimates.shares[j] @ self._patterns(j)
+        return values
+
+    def decode(self, encoded: Floats) -> Estimates:
+        """The reverse of `encode_estimates`."""
+        if not self._categories:
+            return Estimates(encoded)
+        estimates = Estimates(encoded.take(self.firsts, axis=1))
+        for j in self._categories:
+            shares = encoded[:, self._span(j)]
+            if self._by_steps[j]:
+                shares = -np.diff(shares, prepend=1, append=0)
+            shares = shares.clip(0)
+            estimates.shares[j] = shares / shares.sum(axis=1, keepdims=True)
+            estimates.values[:, j] = shares.argmax(axis=1)
+        return estimates
+
+    def _span(self, j: int) -> slice:
+        return slice(self.firsts[j], self._ends[j])
+
+    def _patterns(self, j: int) -> Floats:
+        """Return the indicators of each level of a category, of shape (levels, columns)."""
+        size = self._n_levels[j]
+        return np.tri(size, size - 1, -1) if self._by_steps[j] else np.eye(size)
+
+    def _widened(self, bound: Floats) -> Floats:
+        rows = bound if bound.strides[0] else bound[:1]  # One that is broadcast stays so.
+        return np.broadcast_to(rows.take(self.source, axis=1), (len(bound), len(self.source)))

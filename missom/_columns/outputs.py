@@ -1,0 +1,170 @@
+"""The way back: from estimates in the coordinates of cells to a table like the user's."""
+
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from missom._columns.bounds import strictly_inside, whole_inside
+from missom._columns.categories import level_values, spelled_like
+from missom._columns.cells import Cells, Estimates
+from missom._columns.inputs import as_frame, names_of
+from missom._columns.schema import Reading
+from missom._shared.chunks import row_chunks
+from missom._shared.types import Bools, Floats
+
+Rounding = Callable[[Floats], Floats]
+
+_AT_ZERO = 1 + 1e-4  # Float32 codes of zeros come back this near to the place of zero.
+
+
+@dataclass(frozen=True, eq=False)
+class Given:
+    """A table that a user gave. The methods take arrays of shape (n, p), and overwrite them."""
+
+    reading: Reading
+    is_frame: bool
+
+    @property
+    def cells(self) -> Cells:
+        return self.reading.cells
+
+    def filled(self, values: Floats, *, drawn: bool = False) -> Any:
+        """Return the table with its gaps taken from `values`, and with its dtypes.
+
+        If they are `drawn`, a column of whole numbers gets whole numbers whatever its dtype.
+        """
+        precise = self._is_plain() and not drawn
+        values = values.astype(self.reading.numbers.dtype, copy=False) if precise else values
+        return self._table(self._numbers(values, drawn), np.rint)
+
+    def interval(self, lower: Floats, upper: Floats) -> tuple[Any, Any]:
+        """Return the ends as two tables, in which a category keeps its gaps."""
+        for end in (lower, upper):
+            end[:, ~self.reading.schema.numeric] = np.nan
+        lowest, highest = self._numbers(lower), self._numbers(upper)
+        return self._table(lowest, np.floor), self._table(highest, np.ceil)
+
+    def deviations(self, stds: Floats, means: Callable[[], Floats]) -> Any:
+        """Return standard deviations in the user's units: 0 if observed, NaN if not a number."""
+        schema, frame = self.reading.schema, as_frame(self.reading.table)
+        if (log := schema.logs.chosen).any():
+            variances = np.minimum(stds[:, log] ** 2, 300)
+            medians = schema.logs.outward(means())[:, log]
+            stds[:, log] = medians * np.sqrt(np.exp(variances) * np.expm1(variances))
+        stds[~np.isnan(self.reading.numbers)] = 0
+        stds[:, ~schema.numeric] = np.where(frame.iloc[:, ~schema.numeric].isna(), np.nan, 0)
+        return pd.DataFrame(stds, frame.index, frame.columns, copy=False) if self.is_frame else stds
+
+    def probabilities(self, estimates: Estimates) -> dict[Hashable, pd.DataFrame]:
+        """Return each category's shares under its levels' names. A known level is certain."""
+        frame, tables = as_frame(self.reading.table), {}
+        for j, levels in self.reading.schema.levels.items():
+            known = self.reading.numbers[:, j, None]
+            shares = np.where(np.isnan(known), estimates.shares[j], known == np.arange(len(levels)))
+            tables[names_of(frame)[j]] = pd.DataFrame(shares, frame.index, pd.Index(levels))
+        return tables
+
+    def stacked(self, draws: Floats) -> np.ndarray:
+        """Turn draws of shape (m, n, p) into one array: of objects only if some column is text."""
+        schema = self.reading.schema
+        if schema.numeric.all():
+            for draw in draws:
+                self._numbers(draw, drawn=True)
+            return draws
+        tables = np.stack([np.asarray(self.filled(draw, drawn=True)) for draw in draws])
+        has_text = any(level_values(levels) is None for levels in schema.levels.values())
+        return tables if has_text or schema.ignored.any() else tables.astype(np.float64)
+
+    def _is_plain(self) -> bool:
+        """Whether the table is a block of floats, in which no column needs its own treatment."""
+        table, dtype = self.reading.table, self.reading.numbers.dtype
+        same = not isinstance(table, pd.DataFrame) or (table.dtypes == dtype).all()
+        return bool(same and self.reading.schema.numeric.all())
+
+    def _numbers(self, values: Floats, drawn: bool = False) -> Floats:
+        """Bring `values` to the user's units, inside the bounds, with observed cells as given."""
+        schema, numbers, bounds = self.reading.schema, self.reading.numbers, self.reading.bounds
+        logs = schema.logs
+        logs.outward(values)
+        rounded = schema.whole & drawn
+        special = schema.numeric & (logs.has_zeros | rounded | bool(bounds))
+        for j in np.flatnonzero(special).tolist():
+            gaps = np.isnan(numbers[:, j])
+            fills, (lower, upper) = values[gaps, j], self._bounds_at(j, gaps)
+            if logs.has_zeros[j]:
+                fills[(fills <= logs.zero_at[j] * _AT_ZERO) & np.isinf(lower) & np.isinf(upper)] = 0
+            fills = strictly_inside(fills, lower, upper)
+            if rounded[j]:
+                whole = whole_inside(np.rint(fills), lower, upper, fills)
+                never_zero = logs.chosen[j] and not logs.has_zeros[j]
+                fills = np.where(never_zero & (whole == 0), fills, whole)
+            values[gaps, j] = fills
+        for rows in row_chunks(*values.shape):
+            values[rows] = np.where(np.isnan(numbers[rows]), values[rows], numbers[rows])
+        return values
+
+    def _bounds_at(self, j: int, gaps: Bools) -> tuple[Floats, Floats]:
+        bounds = self.reading.bounds
+        return bounds.at(j, gaps) if bounds else (np.array(-np.inf), np.array(np.inf))
+
+    def _table(self, numbers: Floats, rounding: Rounding) -> Any:
+        table = self.reading.table
+        if self._is_plain():
+            if not self.is_frame:
+                return numbers
+            frame = pd.DataFrame(numbers, copy=False)
+        else:
+            columns = (column for _, column in as_frame(table).items())
+            frame = pd.DataFrame(
+                {j: self._column(j, old, numbers[:, j], rounding) for j, old in enumerate(columns)}
+            )
+        if not self.is_frame:
+            return frame.to_numpy(copy=True)
+        frame.index, frame.columns = as_frame(table).axes
+        return frame
+
+    def _column(self, j: int, given: pd.Series, numbers: Floats, rounding: Rounding) -> pd.Series:
+        schema, given = self.reading.schema, given.reset_index(drop=True)
+        if schema.ignored[j]:
+            return given
+        if j in schema.levels:
+            gaps = given.isna().to_numpy() & ~np.isnan(numbers)
+            levels = spelled_like(given, schema.levels[j])
+            return _with_levels(given, gaps, levels[numbers[gaps].astype(np.int64)])
+        gaps = np.isnan(self.reading.numbers[:, j])
+        if given.dtype.kind in "fiu" and not isinstance(given.dtype, pd.SparseDtype):
+            dtype = np.dtype(getattr(given.dtype, "numpy_dtype", given.dtype))
+            fills, bounds = numbers[gaps], self._bounds_at(j, gaps)
+            if dtype.kind == "f":
+                return _with(given, gaps, strictly_inside(fills.astype(dtype), *bounds))
+            if schema.whole[j]:
+                fills = whole_inside(rounding(fills), *bounds, fills)
+            if (np.rint(fills) == fills).all():
+                limits = np.iinfo(dtype)
+                fills = fills.clip(limits.min, np.nextafter(limits.max + 1.0, 0))
+                return _with(given, gaps, fills.astype(dtype))
+        return pd.Series(numbers, dtype=np.float64)
+
+
+def _with(column: pd.Series, gaps: Bools, fills: Any) -> pd.Series:
+    column = column.copy()
+    if gaps.any():
+        column.array[gaps] = fills
+    return column
+
+
+def _with_levels(column: pd.Series, gaps: Bools, levels: np.ndarray) -> pd.Series:
+    """Fill a column of any dtype, which is widened only if it cannot hold the levels."""
+    if column.dtype == "category":
+        new = [level for level in pd.unique(levels) if level not in column.cat.categories]
+        return _with(column.cat.add_categories(new) if new else column, gaps, levels)
+    filled = _with(column.astype(object), gaps, levels)
+    if column.dtype.kind in "fiub" and any(isinstance(level, str) for level in pd.unique(levels)):
+        return filled
+    try:
+        return filled.astype(column.dtype)
+    except (TypeError, ValueError):
+        return filled
