@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from competitors._checks import check_count
+from competitors._checks import check_count, check_positive
 from missom._shared.jit import kernel
 from missom._shared.moments import column_moments
 from missom._shared.types import Bools, Floats
@@ -29,10 +29,8 @@ class Amelia:
     def __init__(
         self, n_imputations: int = 5, tolerance: float = 1e-4, random_state: int | None = None
     ) -> None:
-        if not isinstance(tolerance, int | float) or tolerance <= 0:
-            raise ValueError(f"tolerance must be a positive number, not {tolerance!r}")
         self.n_imputations = check_count("n_imputations", n_imputations)
-        self.tolerance = tolerance
+        self.tolerance = check_positive("tolerance", tolerance)
         self.random_state = random_state
 
     def fit_transform(self, X: Floats) -> Floats:

@@ -6,7 +6,7 @@ import numpy as np
 
 from competitors.contract import NotApplicable
 from competitors.cottrell import Cottrell
-from missom._parameters import resolve_grid
+from missom import Grid
 from missom._shared.types import Floats
 
 __all__ = ["Deletion"]
@@ -18,7 +18,8 @@ class Deletion(Cottrell):
     def fit_transform(self, X: Any, y: Any = None) -> Floats:
         X = np.asarray(X, np.float64)
         complete = X[~np.isnan(X).any(axis=1)]
-        n_units = resolve_grid(self.grid, self.topology, self.toroidal, len(X)).n_units
+        default = Grid.for_rows(len(X), self.topology, self.toroidal)
+        n_units = (default if self.grid is None else Grid(*self.grid)).n_units
         if len(complete) < n_units:
             raise NotApplicable(f"{len(complete)} complete rows for {n_units} units")
         return self.fit(complete).transform(X)

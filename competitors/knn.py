@@ -1,10 +1,12 @@
 """Nearest-neighbour imputation with the defaults of R's VIM::kNN."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from competitors._categories import category_mask
 from competitors._checks import check_count
 from missom._shared.jit import kernel
-from missom._shared.types import Floats
+from missom._shared.types import Bools, Floats
 
 __all__ = ["KNN"]
 
@@ -15,18 +17,30 @@ class KNN:
     Columns are filled in order, each using those before it. Distance is L1 over the other
     columns, each scaled to a range of 1; a cell that is still missing counts as the column's
     maximum plus 1. scikit-learn's KNNImputer is a different method.
+
+    Two levels of a category are 1 apart, as in Gower's distance, and a gap is a level of its own.
+    A category takes its donors' commonest level, and in a tie the nearest donor's.
+
+    Parameters
+    ----------
+    k : int, default=5
+    categorical_features : positions or a mask of shape (p,), optional
     """
 
-    def __init__(self, k: int = 5) -> None:
+    def __init__(self, k: int = 5, categorical_features: ArrayLike | None = None) -> None:
         self.k = check_count("k", k)
+        self.categorical_features = categorical_features
 
     def fit_transform(self, X: Floats) -> Floats:
+        """Return `X`, of shape (n, p), with its gaps filled."""
         filled = np.array(X, np.float64)
         missing = np.isnan(filled)
         if missing.all(axis=0).any():
             raise ValueError("a column has no observed cell")
         low, high = np.nanmin(filled, axis=0), np.nanmax(filled, axis=0)
-        width = np.where(high > low, high - low, 1)
+        is_category = category_mask(self.categorical_features, filled.shape[1])
+        # The kernel counts any difference in a category as 1.
+        width = np.where((high > low) & ~is_category, high - low, 1)
         scaled = np.where(missing, (high - low) / width + 1, (filled - low) / width)
         for column in np.flatnonzero(missing.any(axis=0)):
             gaps = missing[:, column]
@@ -34,15 +48,24 @@ class KNN:
             nearest = _nearest_donors(
                 np.ascontiguousarray(others[gaps]),
                 np.ascontiguousarray(others[~gaps].T),
+                np.delete(is_category, column),
                 min(self.k, int(np.count_nonzero(~gaps))),
             )
-            filled[gaps, column] = np.median(filled[~gaps, column][nearest], axis=1)
+            values = filled[~gaps, column][nearest]
+            filled[gaps, column] = _mode(values) if is_category[column] else np.median(values, 1)
             scaled[gaps, column] = (filled[gaps, column] - low[column]) / width[column]
         return filled
 
 
+def _mode(values: Floats) -> Floats:
+    votes = (values[:, :, None] == values[:, None, :]).sum(axis=2)
+    return values[np.arange(len(values)), votes.argmax(axis=1)]
+
+
 @kernel
-def _nearest_donors(recipients: Floats, donor_columns: Floats, k: int) -> np.ndarray:
+def _nearest_donors(
+    recipients: Floats, donor_columns: Floats, is_category: Bools, k: int
+) -> np.ndarray:
     """Return the k nearest donors of each recipient. The earlier donor wins a tie."""
     n_columns, n_donors = donor_columns.shape
     nearest = np.zeros((len(recipients), k), np.int64)
@@ -52,7 +75,8 @@ def _nearest_donors(recipients: Floats, donor_columns: Floats, k: int) -> np.nda
         for j in range(n_columns):
             value = recipients[i, j]
             for donor in range(n_donors):
-                distances[donor] += abs(donor_columns[j, donor] - value)
+                difference = abs(donor_columns[j, donor] - value)
+                distances[donor] += (difference > 0) * 1.0 if is_category[j] else difference
         kept[:] = farthest = np.inf
         for donor in range(n_donors):
             if distances[donor] < farthest:

@@ -1,16 +1,34 @@
 """Mean imputation."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from competitors._categories import category_mask
 from missom._shared.types import Floats
 
 __all__ = ["Mean"]
 
 
 class Mean:
-    """Fill each gap with its column's observed mean, or 0 if the column is empty."""
+    """Fill each gap with its column's observed mean or commonest level, or 0 if it is empty.
+
+    Parameters
+    ----------
+    categorical_features : positions or a mask of shape (p,), optional
+    """
+
+    categorical_features: ArrayLike | None = None  # For a subclass with its own constructor.
+
+    def __init__(self, categorical_features: ArrayLike | None = None) -> None:
+        self.categorical_features = categorical_features
 
     def fit_transform(self, X: Floats) -> Floats:
+        """Return `X`, of shape (n, p), with its gaps filled."""
+        X = np.asarray(X)
         missing = np.isnan(X)
-        means = np.nansum(X, axis=0) / np.maximum((~missing).sum(axis=0), 1)
-        return np.where(missing, means, X)
+        fills = np.nansum(X, axis=0) / np.maximum((~missing).sum(axis=0), 1)
+        is_category = category_mask(self.categorical_features, X.shape[1])
+        for j in np.flatnonzero(is_category & ~missing.all(axis=0)):
+            levels, counts = np.unique(X[~missing[:, j], j], return_counts=True)
+            fills[j] = levels[counts.argmax()]
+        return np.where(missing, fills, X)

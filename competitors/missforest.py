@@ -1,23 +1,26 @@
-"""Stekhoven and Bühlmann's missForest, for numeric columns."""
+"""Stekhoven and Bühlmann's missForest."""
 
 import math
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from competitors._categories import category_mask, indicators
 from competitors._checks import check_count
 from competitors._forest import forest_predictions
 from competitors.mean import Mean
-from missom._shared.types import Floats
+from missom._shared.types import Bools, Floats
 
 __all__ = ["MissForest"]
 
 
 def _sklearn_predictions(
-    X: Floats, y: Floats, queries: Floats, n_trees: int, n_tried: int, seed: int
+    X: Floats, y: Floats, queries: Floats, n_trees: int, n_tried: int, seed: int, n_classes: int = 0
 ) -> Floats:
-    from sklearn.ensemble import RandomForestRegressor
+    from sklearn.ensemble import RandomForestClassifier, RandomForestRegressor
 
-    forest = RandomForestRegressor(n_trees, max_features=n_tried, random_state=seed)
+    kind = RandomForestClassifier if n_classes else RandomForestRegressor
+    forest = kind(n_trees, max_features=n_tried, random_state=seed)
     return forest.fit(X, y).predict(queries)
 
 
@@ -27,8 +30,8 @@ _FORESTS = {"numba": forest_predictions, "sklearn": _sklearn_predictions}
 class MissForest:
     """Starting from the means, predict each column from the others by a random forest, in rounds.
 
-    It stops when a round changes the table no less than the round before did, and returns the
-    table from before that round.
+    It stops when a round changes the table no less than the round before did, both in its numbers
+    and in its categories, and returns the table from before that round.
 
     Parameters
     ----------
@@ -36,6 +39,7 @@ class MissForest:
     max_iter : int, default=100
     forest : {"numba", "sklearn"}, default="numba"
     random_state : int, optional
+    categorical_features : positions or a mask of shape (p,), optional
 
     Attributes
     ----------
@@ -49,6 +53,7 @@ class MissForest:
         max_iter: int = 100,
         forest: str = "numba",
         random_state: int | None = None,
+        categorical_features: ArrayLike | None = None,
     ) -> None:
         if forest not in _FORESTS:
             raise ValueError(f"forest must be 'numba' or 'sklearn', not {forest!r}")
@@ -56,34 +61,57 @@ class MissForest:
         self.max_iter = check_count("max_iter", max_iter)
         self.forest = forest
         self.random_state = random_state
+        self.categorical_features = categorical_features
 
     def fit_transform(self, X: Floats) -> Floats:
+        """Return `X`, of shape (n, p), with its gaps filled."""
         X = np.asarray(X, np.float64)
         rng = np.random.default_rng(self.random_state)
-        filled, last_change = Mean().fit_transform(X), math.inf
+        is_category = category_mask(self.categorical_features, X.shape[1])
+        filled, last_changes = Mean(is_category).fit_transform(X), np.full(2, np.inf)
         self.n_iter_ = 0
         while self.n_iter_ < self.max_iter and X.shape[1] > 1:
-            updated = self._round(filled, np.isnan(X), rng)
+            updated = self._round(filled, np.isnan(X), is_category, rng)
             self.n_iter_ += 1
-            change = np.sum((updated - filled) ** 2) / (np.sum(updated**2) or 1)
-            if change >= last_change:
+            numbers, steps = updated[:, ~is_category], updated - filled
+            moved = np.sum(steps[:, ~is_category] ** 2) / (np.sum(numbers**2) or 1)
+            changes = np.array([moved, np.count_nonzero(steps[:, is_category])])
+            if (changes >= last_changes).all():
                 break
-            filled, last_change = updated, change
+            filled, last_changes = updated, changes
         return filled
 
-    def _round(self, filled: Floats, missing: np.ndarray, rng: np.random.Generator) -> Floats:
+    def _round(
+        self, filled: Floats, missing: Bools, is_category: Bools, rng: np.random.Generator
+    ) -> Floats:
         filled = filled.copy()
         n, p = filled.shape
-        n_gaps = missing.sum(axis=0)
+        n_gaps, grow = missing.sum(axis=0), _FORESTS[self.forest]
         for column in np.argsort(n_gaps, kind="stable"):
-            if 0 < n_gaps[column] < n:
-                gaps, others = missing[:, column], np.delete(filled, column, axis=1)
-                filled[gaps, column] = _FORESTS[self.forest](
-                    others[~gaps],
-                    filled[~gaps, column],
-                    others[gaps],
-                    self.n_trees,
-                    math.isqrt(p),
-                    int(rng.integers(2**31)),
-                )
+            if not 0 < n_gaps[column] < n:
+                continue
+            gaps, others = missing[:, column], np.delete(filled, column, axis=1)
+            y = filled[~gaps, column]
+            responses = indicators(y) if is_category[column] else y[:, None]
+            for j in np.flatnonzero(np.delete(is_category, column)):
+                others[:, j] = _ordered_levels(others[:, j], ~gaps, responses)
+            sizes = self.n_trees, math.isqrt(p), int(rng.integers(2**31))
+            if is_category[column]:
+                levels, classes = np.unique(y, return_inverse=True)
+                found = grow(others[~gaps], 1.0 * classes, others[gaps], *sizes, len(levels))
+                filled[gaps, column] = levels[found.astype(int)]
+            else:
+                filled[gaps, column] = grow(others[~gaps], y, others[gaps], *sizes)
         return filled
+
+
+def _ordered_levels(column: Floats, known: Bools, responses: Floats) -> Floats:
+    """Replace levels by their rank in mean response, so that a cut is a good subset of them.
+
+    Several responses are taken along their first principal axis (Coppersmith, Hong and Hosking).
+    """
+    is_level = indicators(column)
+    counts = is_level[known].sum(axis=0).clip(1)[:, None]
+    means = is_level[known].T @ (responses - responses.mean(axis=0)) / counts
+    axis = np.linalg.svd(means * np.sqrt(counts), full_matrices=False).Vh[0]
+    return is_level @ np.argsort(np.argsort(means @ axis))

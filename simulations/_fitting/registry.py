@@ -19,6 +19,9 @@ BUILT_IN = {
     "mean": "competitors.mean:Mean",
     "knn": "competitors.knn:KNN",
     "missforest": "competitors.missforest:MissForest",
+    "mice": "competitors.mice:Mice",
+    "softimpute": "competitors.softimpute:SoftImpute",
+    "substitution": "competitors.substitution:Substitution",
     "amelia": "competitors.amelia:Amelia",
     "gaussian_mixture": "competitors.gaussian_mixture:GaussianMixtureImputer",
 }
