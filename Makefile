@@ -32,4 +32,5 @@ install: .venv/installed
 	touch $@
 
 install-r: install  ## rpy2, for an R that is installed already
-	$(BIN)/pip install --quiet --constraint requirements.txt rpy2==3.5.17
+	$(BIN)/pip install --quiet --constraint requirements.txt \
+	  rpy2==$$(Rscript -e 'cat(if (getRversion() < "4.6") "3.5.17" else "3.6.7")')

@@ -3,7 +3,9 @@
 from typing import Any, ClassVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from competitors._categories import category_mask
 from competitors.contract import NotApplicable
 from competitors.r import _session
 from missom._shared.types import Floats
@@ -41,12 +43,30 @@ class _Adapter:
         return np.where(left_out, np.nanmean(X, axis=0), filled)
 
     def _impute(self, X: Floats) -> Floats:
-        # Amelia refuses a table without gaps.
-        return self._call(X)["imputed"] if np.isnan(X).any() else X
+        raise NotImplementedError
 
     def _call(self, X: Floats, *more: Any) -> dict[str, Floats]:
         settings = self._defaults | self.params
         return _session.call(self._task, X, settings, *more, seed=self.random_state)
+
+
+class _FrameAdapter(_Adapter):
+    """A package that fills a data frame, in which categories are factors."""
+
+    def __init__(
+        self,
+        *,
+        categorical_features: ArrayLike | None = None,
+        random_state: int | None = None,
+        **params: Any,
+    ) -> None:
+        super().__init__(random_state=random_state, **params)
+        self.categorical_features = categorical_features
+
+    def _impute(self, X: Floats) -> Floats:
+        is_category = category_mask(self.categorical_features, X.shape[1])
+        # Amelia refuses a table without gaps.
+        return self._call(X, is_category)["imputed"] if np.isnan(X).any() else X
 
 
 class _MapAdapter(_Adapter):
@@ -93,7 +113,7 @@ class _MapAdapter(_Adapter):
         return fit["imputed"]
 
 
-class VimKnn(_Adapter):
+class VimKnn(_FrameAdapter):
     """``VIM::kNN``: the median of the five nearest donors."""
 
     packages = ("VIM",)
@@ -101,7 +121,7 @@ class VimKnn(_Adapter):
     _defaults: ClassVar = {"k": 5, "imp_var": False}
 
 
-class Amelia(_Adapter):
+class Amelia(_FrameAdapter):
     """``Amelia::amelia``: the mean of `m` imputations from one multivariate normal."""
 
     packages = ("Amelia",)
@@ -109,14 +129,24 @@ class Amelia(_Adapter):
     _defaults: ClassVar = {"m": 5, "tolerance": 1e-4, "p2s": 0, "parallel": "no"}
 
 
-class MissForest(_Adapter):
+class MissForest(_FrameAdapter):
     """``missForest::missForest``: iterated random forests."""
 
     packages = ("missForest",)
     _task = "missforest"
-    _defaults: ClassVar = {"maxiter": 100, "ntree": 100}
+    # The node sizes, for numbers and for categories, are the defaults of version 1.5.
+    _defaults: ClassVar = {"maxiter": 100, "ntree": 100, "nodesize": (1, 5)}
     # Version 1.5 fails on a single predictor.
     _fewest_columns = 3
+
+
+class Mice(_FrameAdapter):
+    """``mice::mice``: one imputation by chained equations."""
+
+    packages = ("mice",)
+    _task = "mice"
+    # A column that mice removed as collinear would keep its gaps.
+    _defaults: ClassVar = {"m": 1, "printFlag": False, "remove.collinear": False}
 
 
 class Kohonen(_MapAdapter):
@@ -136,5 +166,5 @@ class ImputeSOM(_MapAdapter):
 
 
 ADAPTERS: dict[str, type] = {
-    adapter._task: adapter for adapter in (VimKnn, Amelia, Kohonen, MissForest, ImputeSOM)
+    adapter._task: adapter for adapter in (VimKnn, Amelia, Kohonen, MissForest, ImputeSOM, Mice)
 }

@@ -25,25 +25,58 @@ with_na <- function(x) replace(x, is.na(x), NA)
 
 # Packages --------------------------------------------------------------------------------------
 
-vim_knn <- function(x, settings) {
-  filled <- do.call(VIM::kNN, c(list(as.data.frame(with_na(x))), settings))
-  list(imputed = as.matrix(filled)[, seq_len(ncol(x)), drop = FALSE])
+# A data frame with a factor for each category, and the way back.
+as_frame <- function(x, is_category) {
+  frame <- as.data.frame(with_na(x))
+  frame[is_category] <- lapply(frame[is_category], factor)
+  frame
 }
 
-amelia <- function(x, settings) {
-  # amelia() would swallow a misspelt argument in its dots.
-  known <- names(formals(utils::getS3method("amelia", "default", envir = asNamespace("Amelia"))))
-  unknown <- setdiff(names(settings), known)
+as_numbers <- function(frame) {
+  do.call(cbind, lapply(frame, function(v) if (is.factor(v)) as.double(as.character(v)) else v))
+}
+
+# For functions that would swallow a misspelt argument in their dots.
+refuse_unknown <- function(settings, functions) {
+  unknown <- setdiff(names(settings), unlist(lapply(functions, function(f) names(formals(f)))))
   if (length(unknown)) stop("unused argument: ", toString(unknown))
-  fit <- do.call(Amelia::amelia, c(list(as.data.frame(with_na(x))), settings))
-  if (fit$code != 1) stop(fit$message)
-  draws <- lapply(fit$imputations, as.matrix)
-  list(imputed = Reduce(`+`, draws) / length(draws))
 }
 
-missforest <- function(x, settings) {
-  fit <- do.call(missForest::missForest, c(list(as.data.frame(with_na(x))), settings))
-  list(imputed = as.matrix(fit$ximp))
+vim_knn <- function(x, settings, is_category) {
+  filled <- do.call(VIM::kNN, c(list(as_frame(x, is_category)), settings))
+  list(imputed = as_numbers(filled)[, seq_len(ncol(x)), drop = FALSE])
+}
+
+amelia <- function(x, settings, is_category) {
+  default <- utils::getS3method("amelia", "default", envir = asNamespace("Amelia"))
+  refuse_unknown(settings, list(default))
+  if (any(is_category)) settings$noms <- which(is_category)
+  fit <- do.call(Amelia::amelia, c(list(as_frame(x, is_category)), settings))
+  if (fit$code != 1) stop(fit$message)
+  draws <- simplify2array(lapply(fit$imputations, as_numbers))
+  imputed <- rowMeans(draws, dims = 2)
+  commonest <- function(v) v[which.max(tabulate(match(v, v)))]
+  for (j in which(is_category)) imputed[, j] <- apply(draws[, j, , drop = FALSE], 1, commonest)
+  list(imputed = imputed)
+}
+
+missforest <- function(x, settings, is_category) {
+  # From 1.6 the default is ranger, which is not the forest that the paper ran.
+  if ("backend" %in% setdiff(names(formals(missForest::missForest)), names(settings))) {
+    settings$backend <- "randomForest"
+  }
+  fit <- do.call(missForest::missForest, c(list(as_frame(x, is_category)), settings))
+  list(imputed = as_numbers(fit$ximp))
+}
+
+mice <- function(x, settings, is_category) {
+  space <- asNamespace("mice")
+  methods <- mget(ls(space, pattern = "^mice[.]impute[.]"), space)
+  refuse_unknown(settings[names(settings) != "remove.collinear"], c(methods, mice::mice))
+  # mice() looks for its methods on the search path.
+  if (!"package:mice" %in% search()) attachNamespace(space)
+  fit <- do.call(mice::mice, c(list(as_frame(x, is_category)), settings))
+  list(imputed = as_numbers(mice::complete(fit)))
 }
 
 kohonen <- function(x, settings, grid) {
@@ -96,8 +129,10 @@ load_function <- function(path, name) {
   list()
 }
 
-call_function <- function(x, settings) {
+call_function <- function(x, settings, bounds) {
   x <- with_na(x)
+  named <- setdiff(intersect(names(bounds), names(formals(loaded$impute))), names(settings))
+  settings <- c(settings, lapply(bounds[named], with_na))
   # Passing the name keeps the whole table out of the call that the function may print.
   result <- do.call(loaded$impute, c(list(quote(x)), settings))
   if (!is.list(result) || is.data.frame(result)) result <- list(imputed = result)

@@ -23,12 +23,18 @@ class _FunctionImputer:
         """Start R and run the file, so that its packages load outside the timing."""
         _session.call("load_function", self.path, self.name, seed=self.random_state)
 
-    def fit_transform(self, X: Floats) -> Floats:
-        """Return the function's matrix for `X`, and keep its map, if any, in `codes_`."""
+    def fit_transform(
+        self, X: Floats, *, lower: Floats | None = None, upper: Floats | None = None
+    ) -> Floats:
+        """Return the function's matrix for `X`, and keep its map, if any, in `codes_`.
+
+        The function gets the bounds, of the shape of `X`, if it names them.
+        """
         X = _session.as_table(X)
         # Running the file anew leaves nothing of an earlier fit in its variables.
         self.warm_up()
-        fit = _session.call("call_function", X, self.params, seed=self.random_state)
+        bounds = {name: b for name, b in (("lower", lower), ("upper", upper)) if b is not None}
+        fit = _session.call("call_function", X, self.params, bounds, seed=self.random_state)
         if "codes" in fit:
             self.codes_ = fit["codes"]
         # Not repaired: a wrong shape or an altered cell is for the benchmark to report.

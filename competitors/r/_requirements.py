@@ -13,7 +13,6 @@ from competitors.r._session import BRIDGE, ONE_THREAD
 
 _DEBIAN_PACKAGES = {"Amelia", "VIM", "kohonen", "mice"}
 _INSTALL_R = "R (Debian: apt install r-base-core)"
-_INSTALL_RPY2 = 'the r extra (pip install ".[r]" in the missom checkout)'
 _TIMEOUT_SECONDS = 120
 
 
@@ -41,7 +40,7 @@ def require(packages: Iterable[str]) -> dict[str, str]:
         versions = dict(zip(versions, _check("versions", *names), strict=True))
     needs = [_INSTALL_R] if versions["R"] == "absent" else []
     if importlib.util.find_spec("rpy2") is None:
-        needs.append(_INSTALL_RPY2)
+        needs.append(_how_to_install_rpy2(versions["R"]))
     needs += [_how_to_install(name) for name in names if versions[name] == "absent"]
     if needs:
         raise ValueError(f"To run R code, install {'; '.join(needs)}.")
@@ -50,7 +49,7 @@ def require(packages: Iterable[str]) -> dict[str, str]:
     if trial.returncode:
         raise ValueError(
             f"rpy2 does not work with R {versions['R']} ({_last_line(trial)}); "
-            f"reinstall {_INSTALL_RPY2}."
+            f"reinstall {_how_to_install_rpy2(versions['R'])}."
         )
     return versions
 
@@ -85,6 +84,14 @@ def _how_to_install(package: str) -> str:
     if package in _DEBIAN_PACKAGES:
         return f"{package} (Debian: apt install r-cran-{package.lower()}, or {from_cran})"
     return f"{package} from CRAN ({from_cran})"
+
+
+def _how_to_install_rpy2(r_version: str) -> str:
+    if r_version == "absent":
+        return 'the r extra (pip install ".[r]" in the missom checkout)'
+    found = tuple(map(int, r_version.split(".")[:2]))
+    wanted = "rpy2>=3.6.7" if found >= (4, 6) else "rpy2>=3.5.17,<3.6"
+    return f'the rpy2 for R {r_version} (pip install "{wanted}")'
 
 
 def _rscript() -> str | None:
