@@ -1,13 +1,17 @@
-"""The study: blocks of fits, then their scores, then figures, tables and the report."""
+"""datasets -> masks -> fits -> scores -> collect -> figures, tables -> report
+
+A file's name stands for the settings and code that made it, so an edit reruns only what it touches.
+Each rule's work is a function in simulations/_workflow/steps/ or simulations/_reporting/.
+"""
 
 from snakemake.utils import min_version
 
-min_version("9.0")
+min_version("9.17")
 
-from simulations._workflow.session import Study
+from simulations._workflow.session import Session
 
-study = Study(workflow)
-OUT, JOB = study.out, study.job
+study = Session(workflow)
+OUT, JOB = study.out, study.command
 
 
 localrules:
@@ -24,64 +28,127 @@ onsuccess:
 
 rule all:
     input:
-        [study.done(step) for step in ("scores", "figures", "tables", "report")],
+        [study.done(step) for step in ("collect", "figures", "tables", "report")],
         [OUT / name for name in ("scores.csv", "figures", "tables", "report.html")],
 
 
-rule fits:
+rule datasets:
+    """Generate or read the complete tables of one dataset."""
     output:
-        OUT / "work/fits/{block}.json",
-    threads: 1
+        OUT / "work/datasets/{name}.npz",
+    log:
+        OUT / "work/datasets/{name}.log",
+    priority: study.priority("datasets")
     resources:
-        mem_mb=study.memory_mb,
-        runtime=study.minutes,
+        **study.resources("datasets"),
     shell:
-        "{JOB} fits {OUT:q} {output:q}"
+        "{JOB:q} {output:q}"
+
+
+rule masks:
+    """Choose the cells to hide in them, under each mechanism and rate."""
+    input:
+        study.inputs("masks"),
+    output:
+        OUT / "work/masks/{name}.npz",
+    log:
+        OUT / "work/masks/{name}.log",
+    priority: study.priority("masks")
+    resources:
+        **study.resources("masks"),
+    shell:
+        "{JOB:q} {output:q}"
+
+
+rule fits:
+    """Run one method on a block of replicates, and keep its filled cells, codes and intervals."""
+    input:
+        study.inputs("fits"),
+    output:
+        OUT / "work/fits/{name}.npz",
+    log:
+        OUT / "work/fits/{name}.log",
+    priority: study.priority("fits")
+    resources:
+        **study.resources("fits"),
+    shell:
+        "{JOB:q} {output:q}"
 
 
 rule scores:
+    """Score some blocks of stored fits."""
     input:
-        study.block_files,
+        study.inputs("scores"),
+    output:
+        OUT / "work/scores/{name}.csv",
+    log:
+        OUT / "work/scores/{name}.log",
+    priority: study.priority("scores")
+    resources:
+        **study.resources("scores"),
+    shell:
+        "{JOB:q} {output:q}"
+
+
+rule collect:
+    """Join the scores, and record the config and software that made them."""
+    input:
+        study.collected,
     output:
         OUT / "scores.csv",
         OUT / "config.yaml",
         OUT / "provenance.json",
-        done=study.done("scores"),
-    threads: 1
+        done=study.done("collect"),
+    log:
+        study.log("collect"),
     resources:
         mem_mb=2000,
         runtime=10,
     shell:
-        "{JOB} scores {OUT:q} {output.done:q}"
+        "{JOB:q} {output.done:q}"
 
 
-for step in ("figures", "tables"):
+rule figures:
+    input:
+        rules.collect.output,
+    output:
+        directory(OUT / "figures"),
+        done=study.done("figures"),
+    log:
+        study.log("figures"),
+    resources:
+        mem_mb=2000,
+        runtime=30,
+    shell:
+        "{JOB:q} {output.done:q}"
 
-    rule:
-        name:
-            step
-        input:
-            rules.scores.output,
-        output:
-            directory(OUT / step),
-            done=study.done(step),
-        threads: 1
-        resources:
-            mem_mb=2000,
-            runtime=30,
-        shell:
-            "{JOB} {rule} {OUT:q} {output.done:q}"
+
+rule tables:
+    input:
+        rules.collect.output,
+    output:
+        directory(OUT / "tables"),
+        done=study.done("tables"),
+    log:
+        study.log("tables"),
+    resources:
+        mem_mb=2000,
+        runtime=30,
+    shell:
+        "{JOB:q} {output.done:q}"
 
 
 rule report:
     input:
+        rules.collect.output,
         rules.figures.output,
     output:
         OUT / "report.html",
         done=study.done("report"),
-    threads: 1
+    log:
+        study.log("report"),
     resources:
         mem_mb=2000,
-        runtime=10,
+        runtime=30,
     shell:
-        "{JOB} report {OUT:q} {output.done:q}"
+        "{JOB:q} {output.done:q}"

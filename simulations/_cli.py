@@ -1,14 +1,19 @@
 """The `missom-bench` command."""
 
 import argparse
+import math
 import os
+import subprocess
 import sys
+import traceback
 from collections.abc import Sequence
 from pathlib import Path
 
 from missom import __version__
 from missom._shared.files import write_text
-from simulations._locations import WORK, WORKFLOW, digest, slug
+from simulations._locations import WORK, WORKFLOW, digest
+
+_FIT_OPTIONS = {"dataset": str, "replicate": int, "mechanism": str, "rate": float, "method": str}
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -54,7 +59,26 @@ def _parser() -> argparse.ArgumentParser:
         metavar="KEY=VALUE",
         help="replace top-level keys",
     )
+    run.add_argument(
+        "--report",
+        type=Path,
+        nargs="?",
+        const=Path("snakemake-report.html"),
+        metavar="FILE",
+        help="write Snakemake's own report on the jobs (default: snakemake-report.html)",
+    )
     run.set_defaults(command=_run)
+
+    replay = commands.add_parser(
+        "replay",
+        help="run one fit in the foreground",
+        epilog="An option that is left out takes the study's first value.",
+    )
+    replay.add_argument("study", type=Path, help="a result folder or a config file")
+    for name, kind in _FIT_OPTIONS.items():
+        replay.add_argument(f"--{name}", type=kind)
+    replay.add_argument("--pdb", action="store_true", help="open the debugger where it fails")
+    replay.set_defaults(command=_replay)
 
     compare = commands.add_parser("compare", help="tell what changed from run A to run B")
     compare.add_argument("a", type=Path, metavar="A")
@@ -95,13 +119,16 @@ def _init(arguments: argparse.Namespace) -> None:
 def _run(arguments: argparse.Namespace) -> None:
     from simulations._config.resolve import load_config
     from simulations._config.yaml_files import parse_overrides, yaml_text
-    from simulations._workflow.session import require_usable
+    from simulations._workflow.session import require_usable, result_folder
 
     config = load_config([arguments.study], parse_overrides(arguments.config))
-    out = Path(
-        arguments.out or config.get("out") or Path("results", slug(config["name"]))
-    ).resolve()
+    out = arguments.out.resolve() if arguments.out else result_folder(config)
     require_usable(out)
+    if arguments.report:
+        report = arguments.report.resolve()
+        if report == out / "report.html":
+            raise ValueError(f"--report would replace the study's own {report}: name another file")
+        arguments.snakemake_options += ["--report", str(report)]
     # Snakemake works inside the result folder, so no file of the user's can be taken for ours.
     request = out / WORK / f"config-{digest(config)}.yaml"
     write_text(request, yaml_text(config | {"out": str(out)}))
@@ -112,7 +139,33 @@ def _run(arguments: argparse.Namespace) -> None:
     command += ["--snakefile", str(WORKFLOW / "Snakefile"), "--directory", str(out)]
     command += ["--workflow-profile", str(WORKFLOW / "profiles" / "default")]
     command += ["--cores", arguments.cores, "--configfile", str(request)]
+    if os.name != "posix":  # There, exec returns to the caller at once and splits at spaces.
+        sys.exit(subprocess.call(command))
     os.execv(sys.executable, command)
+
+
+def _replay(arguments: argparse.Namespace) -> int:
+    from simulations._workflow.replay import MethodFailed, choose_fit, config_of, replay
+
+    config = config_of(arguments.study)
+    dataset, method, cell = choose_fit(config, vars(arguments))
+    print(f"{method} on {dataset}, replicate {cell.replicate}, {cell.mechanism} at {cell.rate}")
+    try:
+        row = replay(config, dataset, method, cell)
+    except MethodFailed as failure:
+        error = failure.__cause__ or failure
+        traceback.print_exception(error)
+        if arguments.pdb:
+            import pdb
+
+            pdb.post_mortem(error.__traceback__)
+        return 1
+    for name, value in row.items():
+        if isinstance(value, float) and not math.isnan(value):
+            print(f"{name}: {value:.8g}")
+        elif isinstance(value, str) and value:
+            print(f"{name}: {value}")
+    return 0
 
 
 def _compare(arguments: argparse.Namespace) -> int:

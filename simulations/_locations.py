@@ -4,7 +4,7 @@ import hashlib
 import json
 import re
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 PACKAGES = Path(__file__).resolve().parent.parent
 """The folder that holds missom, competitors and simulations."""
@@ -15,6 +15,17 @@ WORKFLOW = _BUNDLED if _BUNDLED.is_dir() else PACKAGES
 
 WORK = "work"
 RESULT_FILES = ("scores.csv", "config.yaml", "provenance.json", "report.html", "figures", "tables")
+
+
+class CellName(NamedTuple):
+    """Names a mask of a dataset, and the fits on it. As text, it names their records."""
+
+    replicate: int
+    mechanism: str
+    rate: float
+
+    def __str__(self) -> str:
+        return f"{self.replicate}/{self.mechanism}/{self.rate}"
 
 
 def digest(*parts: Any) -> str:

@@ -7,9 +7,9 @@ import pytest
 
 from simulations import load_run
 from simulations._config.resolve import load_config
-from simulations._workflow.block import compute_fits
-from simulations._workflow.plan import Block
+from simulations._locations import CellName
 from simulations._workflow.planner import make_plan
+from simulations._workflow.replay import replay
 
 ROOT = Path(__file__).parents[1]
 CONFIGS = {"paper": "config", "variance5": "variance5", "extended": "extended"}
@@ -21,7 +21,7 @@ def test_a_published_run_is_its_config_run_to_the_end(name, tmp_path):
     run = load_run(folder)
     plan = make_plan(load_config([ROOT / "config" / f"{CONFIGS[name]}.yaml"]), tmp_path)
     assert load_config([folder / "config.yaml"]) == plan.config
-    assert len(run.scores) == sum(len(plan.cells(block)) for block in plan.blocks)
+    assert len(run.scores) == sum(len(plan.cells(block)) for block in plan.of_step("fits"))
     assert run.provenance["commit"] and not run.provenance["dirty"]
 
 
@@ -51,7 +51,7 @@ def test_published_cells_can_be_recomputed(name, dataset, method, allowed):
         "dataset == @dataset and method == @method and replicate < 2 and rate < 0.4"
     )
     cells = list(theirs[["replicate", "mechanism", "rate"]].itertuples(index=False, name=None))
-    ours = pd.DataFrame(compute_fits(config, Block(dataset, method, 0, 2), cells, {}))
+    ours = pd.DataFrame([replay(config, dataset, method, CellName(*cell)) for cell in cells])
     for column in ("data_hash", "status"):
         assert ours[column].tolist() == theirs[column].tolist()
     for column, share in (("imputation_error", allowed), ("quantization_error", 0.03)):

@@ -15,7 +15,7 @@ from simulations._config.yaml_files import read_yaml
 
 Config = dict[str, Any]
 
-FORMAT = 1
+CONFIG_FORMAT = 1
 READER_KEYS = ("missing_codes", "sheet", "decimal", "encoding", "delimiter", "header")
 _DEFAULTS: Config = {"seed": 0, "replicates": 10, "map": {}}
 _MISSINGNESS = {
@@ -44,9 +44,11 @@ def load_config(files: Sequence[Path], overrides: Mapping[str, Any] | None = Non
             raise ConfigError(str(source), "a config must have the keys 'datasets' and 'methods'")
         config |= content
         folders |= dict.fromkeys(content, source.absolute().parent)
-    version = config.setdefault("format", FORMAT)
-    if isinstance(version, int) and version > FORMAT:
-        raise ConfigError("format", f"this missom reads up to {FORMAT}, not {version}: upgrade it")
+    version = config.setdefault("format", CONFIG_FORMAT)
+    if isinstance(version, int) and version > CONFIG_FORMAT:
+        raise ConfigError(
+            "format", f"this missom reads up to {CONFIG_FORMAT}, not {version}: upgrade it"
+        )
     check_schema(config)
     try:
         # A YAML alias shares one object between entries, and this gives each its own.
@@ -107,7 +109,7 @@ def _move_paths(config: Config, section: str, move: Callable[..., str]) -> None:
 
 
 def _resolve(written: Config) -> Config:
-    config: Config = {"format": FORMAT, "name": written["name"]}
+    config: Config = {"format": CONFIG_FORMAT, "name": written["name"]}
     config |= _DEFAULTS | JOB_DEFAULTS | written
     if config["map"] is True:
         config["map"] = {}

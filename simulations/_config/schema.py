@@ -1,6 +1,7 @@
 """Checking a config against config/schema.yaml, with one line for the first fault."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 from typing import Any
 
@@ -33,6 +34,17 @@ class ConfigError(ValueError):
 
     def __init__(self, where: str, problem: object) -> None:
         super().__init__(" ".join(f"{where}: {problem}".split()))
+
+
+@contextmanager
+def blaming(where: str) -> Iterator[None]:
+    """Turn whatever the user's code or data raises into one line that names the entry."""
+    try:
+        yield
+    except ValueError as error:
+        raise ConfigError(where, error) from error
+    except (Exception, SystemExit) as error:
+        raise ConfigError(where, f"{type(error).__name__}: {error}") from error
 
 
 def check_schema(config: Any) -> None:

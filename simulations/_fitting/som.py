@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 
-import missom
 from missom import MissSOM
 from missom._parameters import check_settings, resolve_grid
 from simulations._fitting.call import Callee, Request
@@ -35,9 +34,11 @@ class SomCallee(Callee):
         return bool(model.imputation == "posterior")
 
     def _draws(self, model: Any, request: Request) -> Any:
+        from missom import multiple_imputations
+
         def draw(X: Any, n: int, lower: Any = None, upper: Any = None) -> Any:
             seed = request.offered["seed"]
-            return missom.multiple_imputations(
+            return multiple_imputations(
                 model, X, n_imputations=n, random_state=seed, lower=lower, upper=upper
             )
 

@@ -5,16 +5,14 @@ import multiprocessing
 import os
 import signal
 import sys
-import threading
 import traceback
 from collections.abc import Callable
 from multiprocessing.connection import wait
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import psutil
-
 from competitors.contract import NotApplicable
+from simulations._fitting.lifetime import die_with, kill_descendants
 
 # A fork inherits the imports, which take seconds; only Linux's libraries are safe across one.
 _CONTEXT: Any = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
@@ -51,11 +49,14 @@ class Worker:
             return self._failed_start
         with contextlib.suppress(OSError):  # `_receive` reports the death.
             self._pipe.send((arguments, keywords))
-        return self._receive(self._time_limit)
+        outcome = self._receive(self._time_limit)
+        if outcome.reason.startswith(ChildProcessError.__name__):
+            self.close()  # Its helper died, and the next call must not be charged for a new one.
+        return outcome
 
     def close(self) -> None:
         if self._process is not None:
-            _kill_descendants(self._process.pid)
+            kill_descendants(self._process.pid)
             self._process.kill()
             self._process.join()
             self._pipe.close()
@@ -63,7 +64,8 @@ class Worker:
 
     def _launch(self) -> None:
         self._pipe, theirs = _CONTEXT.Pipe()
-        self._process = _CONTEXT.Process(target=_serve, args=(theirs, self._start, self._log))
+        arguments = (os.getpid(), theirs, self._start, self._log)
+        self._process = _CONTEXT.Process(target=_serve, args=arguments)
         self._process.start()
         theirs.close()
         outcome = self._receive(max(self._time_limit, _LEAST_START_LIMIT))
@@ -86,8 +88,8 @@ class Worker:
         return Outcome("failed", f"its process died ({cause})")
 
 
-def _serve(pipe: Any, start: Start, log: Path | None) -> None:
-    threading.Thread(target=_die_with_parent, daemon=True).start()
+def _serve(parent: int, pipe: Any, start: Start, log: Path | None) -> None:
+    die_with(parent)
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C stops the job; it is no fit's fault.
     with Path(log or os.devnull).open("ab") as file:
         os.dup2(file.fileno(), 1)
@@ -115,17 +117,3 @@ def _attempt(function: Callable[..., Any], /, *arguments: Any, **keywords: Any) 
 
 def _one_line(text: str) -> str:
     return "".join(c for c in " ".join(text.split()) if c.isprintable())[:_LONGEST_REASON]
-
-
-def _die_with_parent() -> None:
-    parent: Any = multiprocessing.parent_process()
-    wait([parent.sentinel])
-    _kill_descendants(os.getpid())
-    os._exit(1)
-
-
-def _kill_descendants(pid: int) -> None:
-    with contextlib.suppress(psutil.Error):
-        for child in psutil.Process(pid).children(recursive=True):
-            with contextlib.suppress(psutil.Error):
-                child.kill()

@@ -12,7 +12,8 @@ from missom._shared.types import Floats
 from simulations._reporting.scoreboard import ERRORS, LABELS
 from simulations._reporting.statistics import inference
 from simulations._reporting.tables.exhibit import one_line, percent
-from simulations._results.run import CELL, load_run
+from simulations._results.run import load_run
+from simulations._results.scores_csv import CELL
 
 _FIT = [*CELL, "method"]
 _FEW_REPLICATES = 10

@@ -15,7 +15,8 @@ from simulations._reporting.paper.claims import Claim, judge_claims
 from simulations._reporting.scoreboard import ERRORS, LABELS, Scoreboard
 from simulations._reporting.tables import build_tables, reproduction
 from simulations._reporting.tables.exhibit import Exhibit, interval, number
-from simulations._results.run import STATUSES, Run
+from simulations._results.run import Run
+from simulations._results.scores_csv import STATUSES
 
 
 def write_report(run: Run, folder: str | os.PathLike[str]) -> Path:

@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from missom._shared.types import Bools, Floats
-from simulations._results.run import SCENARIO, Run
+from simulations._results.run import Run
+from simulations._results.scores_csv import SCENARIO
 
 ERRORS = ("imputation_error", "quantization_error", "topographic_error")
 LABELS = {

@@ -11,7 +11,7 @@ from typing import Any
 import missom
 from simulations._locations import PACKAGES
 
-FORMAT = 1
+FOLDER_FORMAT = 2
 _CODE = ("missom", "competitors", "simulations", "Snakefile")
 _PACKAGES = [
     "numpy",
@@ -25,17 +25,18 @@ _PACKAGES = [
 ]
 
 
-def provenance(r_versions: dict[str, str]) -> dict[str, Any]:
+def provenance(versions: dict[str, str]) -> dict[str, Any]:
+    """`versions` are those of the further packages that the study used."""
     revision, dirty = commit()
     packages = {"missom": missom.__version__} | {name: metadata.version(name) for name in _PACKAGES}
     return {
-        "format": FORMAT,
+        "format": FOLDER_FORMAT,
         "commit": revision,
         "dirty": dirty,
         "python": platform.python_version(),
         "platform": f"{platform.system()} {platform.machine()}",
         "cpu": processor(),
-        "packages": packages | {("R" if n == "R" else f"R {n}"): v for n, v in r_versions.items()},
+        "packages": packages | versions,
         "finished": datetime.now(UTC).isoformat(timespec="seconds"),
     }
 

@@ -7,6 +7,9 @@ from pathlib import Path
 from simulations._locations import RESULT_FILES, WORK
 from simulations._results.run import load_run
 
+# Each repeats a .png or a .csv in a form for typesetting.
+_FOR_PRINT = shutil.ignore_patterns("*.pdf", "*.tex")
+
 
 def publish(source: Path, target: Path) -> None:
     run = load_run(source)
@@ -23,8 +26,10 @@ def publish(source: Path, target: Path) -> None:
         new = Path(scratch, "new")
         new.mkdir()
         for name in RESULT_FILES:
-            copy = shutil.copytree if (source / name).is_dir() else shutil.copy
-            copy(source / name, new / name)
+            if (source / name).is_dir():
+                shutil.copytree(source / name, new / name, ignore=_FOR_PRINT)
+            else:
+                shutil.copy(source / name, new / name)
         if target.exists():
             target.rename(Path(scratch, "old"))
         new.rename(target)

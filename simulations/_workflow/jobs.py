@@ -1,51 +1,71 @@
-"""What the Snakefile's rules run: ``python -m simulations._workflow.jobs STEP FOLDER TARGET``."""
+"""What each rule runs: ``python -m simulations._workflow.jobs PID FOLDER TARGET``.
 
+PID is Snakemake's process, with which the job ends. TARGET is the job's file in the result FOLDER.
+"""
+
+import os
+import signal
 import sys
+import time
+import traceback
+from importlib import import_module
 from pathlib import Path
+from types import ModuleType
 
 from missom._shared.files import write_text
 from missom._shared.startup import spared_from_collection
-from simulations._workflow.plan import Plan
+from simulations._fitting.lifetime import die_with
+from simulations._workflow.plan import Job, Plan
+
+_DRAWN = ("figures", "tables", "report")
 
 
-def run_step(step: str, plan: Plan, target: Path) -> None:
-    """Each step imports what it alone needs."""
-    if step == "fits":
-        with spared_from_collection():
-            from simulations._workflow.block import run_block
-
-        block = plan.block(str(target))
-        try:
-            run_block(plan, block)
-        except ValueError as error:  # The data's fault or an edit's: a method's faults are scores.
-            raise ValueError(f"{block.title}: {error}") from error
-        return
-    # The target of the other steps marks them done for one key. Another key's mark is now false.
-    for mark in target.parent.glob(f"{step}-*"):
-        mark.unlink()
-    if step == "scores":
-        from simulations._workflow.collect import collect
-
-        collect(plan)
-    else:
-        with spared_from_collection():
-            from simulations._reporting import figures, report, tables
+def run_job(plan: Plan, job: Job) -> None:
+    target, log = plan.folder / job.path, plan.folder / job.log
+    plan.require_unchanged(job)
+    if job.step in ("collect", *_DRAWN):
+        # Their files mark them done for one key. Another key's mark is now false.
+        for mark in target.parent.glob(f"{job.step}-*"):
+            mark.unlink()
+    write_text(log, f"{job.title}\n")
+    try:
+        if job.step in _DRAWN:
             from simulations._results.run import load_run
 
-        writers = {
-            "figures": figures.write_figures,
-            "tables": tables.write_tables,
-            "report": report.write_report,
-        }
-        writers[step](load_run(plan.folder), plan.folder)
-    write_text(target, "")
+            getattr(_module(job.step), f"write_{job.step}")(load_run(plan.folder), plan.folder)
+            write_text(target, "")
+        else:
+            _module(job.step).run(plan, job)
+    except Exception:
+        with log.open("a", encoding="utf-8") as file:
+            traceback.print_exc(file=file)
+        raise
+
+
+def _module(step: str) -> ModuleType:
+    """Imports take most of a small job's time, so each loads its own step alone."""
+    package = "_reporting" if step in _DRAWN else "_workflow.steps"
+    return import_module(f"simulations.{package}.{step}")
+
+
+def _main(snakemake_pid: str, folder: str, target: str) -> None:
+    os.environ["NUMBA_NUM_THREADS"] = "1"
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(143))  # Unwinds, and so stops the worker.
+    die_with(int(snakemake_pid))
+    plan, start = Plan.load(Path(folder)), time.monotonic()
+    if not (job := plan.jobs.get(Path(target).relative_to(folder).as_posix())):
+        sys.exit(f"Error: the study that is now planned in {folder} has no {target}")
+    try:
+        with spared_from_collection():
+            _module(job.step)
+        run_job(plan, job)
+    except (ValueError, OSError) as error:  # The data's fault or an edit's: a method's is a status.
+        sys.exit(f"Error: {job.title}: {error}")
+    print(f"{job.title}: done in {time.monotonic() - start:.0f} s", file=sys.stderr)
 
 
 if __name__ == "__main__":
-    step, folder, target = sys.argv[1:]
     try:
-        run_step(step, Plan.load(Path(folder)), Path(target))
-    except (ValueError, OSError) as error:
-        sys.exit(f"Error: {error}")
+        _main(*sys.argv[1:])
     except KeyboardInterrupt:
         sys.exit(130)

@@ -1,32 +1,43 @@
-"""The jobs of a study, each with a file name that stands for all that its scores depend on."""
+"""The jobs of a study, each with a file name that stands for all that the file depends on."""
 
+import hashlib
 import itertools
 import json
-import math
-from dataclasses import asdict, dataclass
-from functools import cached_property
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
+from typing import Any
 
 from missom._shared.files import write_text
 from simulations._config.resolve import Config
-from simulations._locations import WORK
-from simulations._workflow.sources import stamp
+from simulations._config.user_code import name_of
+from simulations._locations import WORK, CellName
 
-_PLAN = f"{WORK}/plan.json"
-_START_MINUTES = 10
+PLAN = f"{WORK}/plan.json"
 
 
 @dataclass(frozen=True)
-class Block:
-    dataset: str
-    method: str
-    first: int
-    stop: int
-    path: str = ""
+class Job:
+    """Paths are relative to the result folder. `first` and `stop` bound its replicates."""
+
+    step: str
+    path: str
+    inputs: list[str] = field(default_factory=list)
+    dataset: str = ""
+    method: str = ""
+    first: int = 0
+    stop: int = 0
+    part: str = ""
+    """The part of the config whose source files must not change under it."""
 
     @property
     def title(self) -> str:
-        return f"{self.method} on {self.dataset}, replicates {self.first} to {self.stop - 1}"
+        what = self.method or self.step
+        where = f" on {self.dataset}" if self.dataset else ""
+        return what + where + (f", replicates {self.first} to {self.stop - 1}" if self.stop else "")
+
+    @property
+    def log(self) -> str:
+        return Path(self.path).with_suffix(".log").as_posix()
 
 
 @dataclass
@@ -35,48 +46,43 @@ class Plan:
 
     folder: Path
     config: Config
-    blocks: list[Block]
-    stamps: dict[str, dict[str, dict[str, str]]]
-    """By section and name, the `stamp` of each file that went into the keys."""
-    r_versions: dict[str, str]
-    scores_key: str
-    report_key: str
+    jobs: dict[str, Job]
+    """By path, in an order in which they can run."""
+    stamps: dict[str, dict[str, str]]
+    """By part of the config, the `stamp` of each file that went into its key."""
+    versions: dict[str, str]
+    survey: dict[str, Any]
 
     def save(self) -> None:
         content = asdict(self)
         del content["folder"]
-        write_text(self.folder / _PLAN, json.dumps(content))
+        write_text(self.folder / PLAN, json.dumps(content))
 
     @classmethod
     def load(cls, folder: Path) -> "Plan":
-        content = json.loads((folder / _PLAN).read_bytes())
-        content["blocks"] = [Block(**block) for block in content["blocks"]]
+        content = json.loads((folder / PLAN).read_bytes())
+        content["jobs"] = {path: Job(**job) for path, job in content["jobs"].items()}
         return cls(folder, **content)
 
-    def block(self, path: str) -> Block:
-        """Return the block whose file this is."""
-        return self._by_file[Path(path).parts[-4:]]
+    def of_step(self, step: str) -> list[Job]:
+        return [job for job in self.jobs.values() if job.step == step]
 
-    def cells(self, block: Block) -> list[tuple[int, str, float]]:
+    def cells(self, job: Job) -> list[CellName]:
         masks = self.config["missingness"]
-        replicates = range(block.first, block.stop)
-        return list(itertools.product(replicates, masks["mechanisms"], masks["rates"]))
+        names = (range(job.first, job.stop), map(name_of, masks["mechanisms"]), masks["rates"])
+        return list(itertools.starmap(CellName, itertools.product(*names)))
 
-    def memory_mb(self, block: Block) -> int:
-        return self.config["methods"][block.method]["memory_mb"]
+    def inputs(self, job: Job) -> list[Path]:
+        return [self.folder / path for path in job.inputs]
 
-    def minutes(self, block: Block) -> int:
-        """Return how long the block takes if every fit runs to its time limit."""
-        seconds = len(self.cells(block)) * self.config["methods"][block.method]["time_limit"]
-        return _START_MINUTES + math.ceil(seconds / 60)
-
-    def require_unchanged(self, block: Block) -> None:
-        """Keep scores from being filed under the key of code that did not make them."""
-        stamps = self.stamps["datasets"][block.dataset] | self.stamps["methods"][block.method]
-        for file, planned in stamps.items():
+    def require_unchanged(self, job: Job) -> None:
+        """Keep a result from being filed under the key of code that did not make it."""
+        for file, planned in self.stamps.get(job.part, {}).items():
             if not Path(file).is_file() or stamp(Path(file)) != planned:
                 raise ValueError(f"{file} changed while the study was running: run it again")
 
-    @cached_property
-    def _by_file(self) -> dict[tuple[str, ...], Block]:
-        return {Path(block.path).parts[-4:]: block for block in self.blocks}
+
+def stamp(file: Path) -> str:
+    """Stand for a file's exact bytes."""
+    with file.open("rb") as content:
+        return hashlib.file_digest(content, "sha256").hexdigest()[:16]

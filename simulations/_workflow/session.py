@@ -1,8 +1,9 @@
-"""The study as the Snakefile sees it: file names, commands, resources and handlers."""
+"""The study as the Snakefile sees it: file names, the command, resources and handlers."""
 
+import math
 import os
-import shlex
 import sys
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -10,56 +11,69 @@ from filelock import FileLock, Timeout
 
 from simulations._config.resolve import Config, load_config
 from simulations._config.schema import ConfigError
+from simulations._config.yaml_files import parse_overrides
 from simulations._locations import PACKAGES, RESULT_FILES, WORK, WORKFLOW, slug
-from simulations._workflow.plan import Block, Plan
+from simulations._workflow.plan import PLAN, Job, Plan
+from simulations._workflow.planner import make_plan
+
+_START_MINUTES = 10
+_SECONDS_PER_CELL = 5  # What a cluster is asked for, to mask or score one.
+# Rough times per cell of a table, which serve only to start long jobs first.
+_QUICK = ("missom", "cottrell", "deletion", "complete", "mean", "knn", "amelia", "substitution")
+_SLOW_COST, _BASIC_COST = 20, 100
+
+
+def result_folder(config: Config) -> Path:
+    return Path(config.get("out", Path("results", slug(config["name"])))).resolve()
 
 
 def require_usable(folder: Path) -> None:
     """Refuse a folder in which a run would overwrite what is not a run's own."""
     if folder.exists() and not folder.is_dir():
         raise ConfigError(str(folder), "the results need a folder, and this is a file")
-    if not (folder / WORK / "plan.json").exists():
+    if not (folder / PLAN).exists():
         for name in RESULT_FILES:
             if (folder / name).exists():
                 raise ConfigError(str(folder), f"a run would replace {name}: use another folder")
 
 
-class Study:
+class Session:
     def __init__(self, workflow: Any) -> None:
-        settings = workflow.config_settings
-        # Not Snakemake's `config`, into which it would merge the paper's methods and datasets.
-        files = list(settings.configfiles) or [WORKFLOW / "config" / "config.yaml"]
         try:
-            self.plan = _plan(load_config(files, settings.config), workflow.remote_exec)
+            self._plan = _plan(workflow.config_settings, workflow.remote_exec)
         except ConfigError as error:
             sys.exit(f"Error: {error}")
-        self.out = self.plan.folder
+        self.out = self._plan.folder
         self._lock = FileLock(self.out / WORK / "lock")
-        self.block_files = [str(self.out / block.path) for block in self.plan.blocks]
+        self._jobs = {(job.step, _wildcard(job)): job for job in self._plan.jobs.values()}
+        self.collected = self._files(self._only("collect"))
         # -P keeps a folder named simulations/ beside the user's files from hiding ours.
-        self.job = (
-            f"NUMBA_NUM_THREADS=1 {shlex.quote(sys.executable)} -P -m simulations._workflow.jobs"
-        )
+        python = [sys.executable, "-P", "-m", "simulations._workflow.jobs"]
+        self.command = [*python, str(os.getpid()), str(self.out)]
         if WORKFLOW == PACKAGES:  # Jobs must run this checkout, even if another is installed.
             paths = [str(PACKAGES), os.environ.get("PYTHONPATH", "")]
-            self.job = f"PYTHONPATH={shlex.quote(os.pathsep.join(filter(None, paths)))} {self.job}"
-
+            os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, paths))
         if not workflow.remote_exec:
             self.finish()  # Snakemake calls no handler when there is nothing to do.
 
     def done(self, step: str) -> str:
         """Name the file that marks a step as done for this config and this code."""
-        key = self.plan.scores_key + ("" if step == "scores" else self.plan.report_key)
-        return str(self.out / WORK / "done" / f"{step}-{key}")
+        return str(self.out / self._only(step).path)
 
-    def block(self, wildcards: Any) -> Block:
-        return self.plan.block(f"{wildcards.block}.json")
+    def log(self, step: str) -> str:
+        return str(self.out / self._only(step).log)
 
-    def memory_mb(self, wildcards: Any) -> int:
-        return self.plan.memory_mb(self.block(wildcards))
+    def inputs(self, step: str) -> Callable[[Any], Any]:
+        return self._by_wildcards(step, self._files)
 
-    def minutes(self, wildcards: Any) -> int:
-        return self.plan.minutes(self.block(wildcards))
+    def priority(self, step: str) -> Callable[[Any], Any]:
+        return self._by_wildcards(step, self._priority)
+
+    def resources(self, step: str) -> dict[str, Callable[[Any], Any]]:
+        return {
+            "mem_mb": self._by_wildcards(step, lambda job: self._settings(job)["memory_mb"]),
+            "runtime": self._by_wildcards(step, self._minutes),
+        }
 
     def start(self) -> None:
         # The system frees this lock when a run is killed; Snakemake's own would stay behind.
@@ -67,19 +81,61 @@ class Study:
             self._lock.acquire(blocking=False)
         except Timeout:
             sys.exit(f"Error: another run is writing to {self.out.resolve()}")
-        self.plan.save()
+        self._plan.save()
 
     def finish(self) -> None:
-        from simulations._workflow.collect import closing_lines
+        marks = [Path(self.done(step)) for step in ("collect", "report")]
+        if all(path.exists() for path in (*marks, *(self.out / name for name in RESULT_FILES))):
+            print(f"Results are in {self.out.resolve()}; start with report.html.", file=sys.stderr)
+            print(marks[0].read_text(encoding="utf-8"), file=sys.stderr)
 
-        if Path(self.done("report")).exists() and all(
-            (self.out / n).exists() for n in RESULT_FILES
-        ):
-            print(closing_lines(self.plan), file=sys.stderr)
+    def _only(self, step: str) -> Job:
+        return self._plan.of_step(step)[0]
+
+    def _by_wildcards(self, step: str, answer: Callable[[Job], Any]) -> Callable[[Any], Any]:
+        return lambda wildcards: answer(self._jobs[step, wildcards.name])
+
+    def _files(self, job: Job) -> list[str]:
+        """Return a job's inputs and theirs: fits cannot be read without their tables and masks."""
+        paths = dict.fromkeys(str(self.out / path) for path in job.inputs)
+        for path in job.inputs:
+            paths |= dict.fromkeys(self._files(self._plan.jobs[path]))
+        return list(paths)
+
+    def _settings(self, job: Job) -> Config:
+        return self._plan.config["methods"][job.method] if job.method else self._plan.config
+
+    def _minutes(self, job: Job) -> int:
+        """A block asks for the time that it takes if every fit runs to its limit."""
+        parts = [self._plan.jobs[path] for path in job.inputs] if job.step == "scores" else [job]
+        each = self._settings(job)["time_limit"] if job.method else _SECONDS_PER_CELL
+        return _START_MINUTES + math.ceil(sum(len(self._plan.cells(p)) for p in parts) * each / 60)
+
+    def _priority(self, job: Job) -> int:
+        """Start long fits first, after what they wait for. Scoring goes as soon as it can."""
+        table = self._plan.survey["definitions"]["datasets"][job.dataset]
+        size = table["rows"] * len(table["columns"])
+        if not job.method:
+            return 10**15 + size
+        entry = self._settings(job)
+        cost = 1 if entry["use"] in _QUICK else _SLOW_COST
+        if entry["params"].get("algorithm") == "basic":
+            cost = _BASIC_COST
+        return size * (job.stop - job.first) * cost * entry.get("draws", 1)
 
 
-def _plan(config: Config, on_a_node: bool) -> Plan:
-    folder = Path(config.get("out", Path("results") / slug(config["name"]))).resolve()
+def _wildcard(job: Job) -> str:
+    return job.path.removeprefix(f"{WORK}/{job.step}/").rpartition(".")[0]
+
+
+def _plan(settings: Any, on_a_node: bool) -> Plan:
+    # Not Snakemake's `config`, into which it would merge the paper's methods and datasets.
+    files = list(settings.configfiles) or [WORKFLOW / "config" / "config.yaml"]
+    # Snakemake reads the numbers in a nested --config value as text, so those are read again.
+    nested = {key for key, value in settings.config.items() if isinstance(value, dict | list)}
+    pairs = [pair for pair in settings.config_args or () if pair.partition("=")[0] in nested]
+    config = load_config(files, {**settings.config, **parse_overrides(pairs)})
+    folder = result_folder(config)
     if folder.is_relative_to(Path.cwd()):
         folder = folder.relative_to(Path.cwd())
     if on_a_node:
@@ -87,6 +143,4 @@ def _plan(config: Config, on_a_node: bool) -> Plan:
     if any(brace in str(folder) for brace in "{}"):
         raise ConfigError("out", "Snakemake cannot take a path with braces")
     require_usable(folder)
-    from simulations._workflow.planner import make_plan
-
     return make_plan(config, folder)

@@ -1,8 +1,8 @@
 """Which files and packages a piece of code depends on: Snakemake does not watch imports."""
 
 import ast
-import hashlib
 import importlib.util
+import os
 import sys
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -12,8 +12,14 @@ from pathlib import Path
 
 from simulations._config.user_code import file_of
 from simulations._locations import PACKAGES, digest
+from simulations._workflow.plan import stamp
 
 _OUR_PACKAGES = ("missom", "competitors", "simulations")
+_OUR_FOLDERS = tuple(f"{PACKAGES / name}{os.sep}" for name in _OUR_PACKAGES)
+_DISTRIBUTIONS = {"sklearn": "scikit-learn", "yaml": "pyyaml", "PIL": "pillow"}
+# With these, code can reach a function without spelling its name.
+_LOOKUPS = {"globals", "locals", "vars", "eval", "exec", "modules", "__globals__", "f_globals"}
+_LOOKUPS |= {"import_module", "__import__", "getmodule"}
 
 
 @dataclass
@@ -23,47 +29,72 @@ class Sources:
     files: set[Path] = field(default_factory=set)
     versions: dict[str, str] = field(default_factory=dict)
     unused: tuple[str, ...] = ()
-    """Modules, with their submodules, that are imported but known not to run."""
+    """Modules that are imported but known not to run, each with a final dot."""
+    _roots: list[Path] = field(default_factory=list)
+    _entry_points: dict[Path, set[str]] = field(default_factory=dict)
+    _whole: set[Path] = field(default_factory=set)
+    _followed: set[Path] = field(default_factory=set)
 
     def add_reference(self, reference: str) -> "Sources":
         """Add ``module:name`` or ``file:name``, and all that it imports."""
         module, _, name = reference.rpartition(":")
         if file := file_of(reference):
+            self._roots.append(file)
+            self._entry_points.setdefault(file, set()).add(name)
             self._add_file(file, "", file.parent)
         else:
             self._add_module(module, name, None)
         return self
 
     def add_paths(self, paths: list[str]) -> "Sources":
-        """Add files, and the files in folders, without reading them as code."""
+        """Add files, and the files in folders, without following their imports."""
         for path in map(Path, paths):
             if not path.exists():
                 raise ValueError(f"there is no file {path}")
             found = path.rglob("*") if path.is_dir() else [path]
-            self.files.update(f for f in found if f.is_file() and "__pycache__" not in f.parts)
+            files = {file for file in found if file.is_file() and "__pycache__" not in file.parts}
+            self._roots.append(path)
+            self.files |= files
+            self._whole |= files
         return self
 
     def fingerprint(self) -> str:
-        """Stand for the content, not the place: a moved project keeps its results."""
-        return digest(sorted((f.name, _meaning(f, stamp(f))) for f in self.files), self.versions)
+        """Stand for which file plays which part, but not for where the project lies."""
+        users = [p for p in (*self.files, *self._roots) if not str(p).startswith(_OUR_FOLDERS)]
+        # By anchor, since Windows has no path from one drive to another.
+        bases = {
+            anchor: os.path.commonpath([path.parent for path in users if path.anchor == anchor])
+            for anchor in {path.anchor for path in users}
+        }
+
+        def place(path: Path) -> str:
+            base = PACKAGES if str(path).startswith(_OUR_FOLDERS) else bases[path.anchor]
+            return path.relative_to(base).as_posix()
+
+        contents = []
+        for file in self.files:
+            used = () if file in self._whole else tuple(self._entry_points[file])
+            contents.append((place(file), _meaning(file, stamp(file), used)))
+        return digest(sorted(contents), list(map(place, self._roots)), self.versions)
 
     def _add_file(self, file: Path, package: str, neighbours: Path | None) -> None:
-        if file in self.files:
+        if file in self._followed:
             return
         self.files.add(file)
+        self._followed.add(file)
         if file.suffix == ".py":
             for module, name in _imports(file, package):
                 self._add_module(module, name, neighbours)
 
     def _add_module(self, module: str, name: str, neighbours: Path | None) -> None:
         top = module.partition(".")[0]
-        if not top or top in sys.stdlib_module_names or f"{module}.{name}".startswith(self.unused):
+        if not top or top in sys.stdlib_module_names or f"{module}.{name}.".startswith(self.unused):
             return
         root = PACKAGES if top in _OUR_PACKAGES else _root_of(top, neighbours)
         if root is None:
             return
         if top not in _OUR_PACKAGES and root.name in ("site-packages", "dist-packages"):
-            self.versions[top] = _version(top)
+            self.versions |= _versions(top)
             return
         if name and _module_file(root, f"{module}.{name}"):
             module, name = f"{module}.{name}", ""
@@ -78,20 +109,42 @@ class Sources:
             for origin, passed_on in _imports(file, package):
                 if passed_on == name and origin != module:
                     return self._add_module(origin, name, neighbours)
+        self._whole.add(file)
         self._add_file(file, package, neighbours)
 
 
-def stamp(file: Path) -> str:
-    """Stand for a file's exact bytes."""
-    with file.open("rb") as content:
-        return hashlib.file_digest(content, "sha256").hexdigest()[:16]
-
-
 @cache
-def _meaning(file: Path, bytes_stamp: str) -> str:
-    """Like `stamp`, but blind to the comments, docstrings and layout of Python code."""
+def _meaning(file: Path, bytes_stamp: str, used: tuple[str, ...]) -> str:
+    """Like `stamp`, but blind to the comments, docstrings and layout of Python code.
+
+    If only the names `used` are taken from it, it is also blind to functions out of their reach.
+    So a score can share a file with a method, and be edited without refitting that.
+    """
     tree = _parse(file, bytes_stamp) if file.suffix == ".py" else None
-    return bytes_stamp if tree is None else digest(ast.dump(tree))
+    if tree is None:
+        return bytes_stamp
+    return digest(list(map(ast.dump, _within_reach(tree.body, used) if used else tree.body)))
+
+
+def _within_reach(statements: list[ast.stmt], used: tuple[str, ...]) -> list[ast.stmt]:
+    words, reached = set(used), []
+    while True:
+        now = [s for s in statements if not (name := _inert_function(s)) or name in words]
+        if len(now) == len(reached):
+            return statements if words & _LOOKUPS else reached
+        reached = now
+        for node in (node for statement in reached for node in ast.walk(statement)):
+            words.update(value for _, value in ast.iter_fields(node) if isinstance(value, str))
+
+
+def _inert_function(statement: ast.stmt) -> str | None:
+    """Return the name of a function whose definition does nothing else."""
+    if not isinstance(statement, ast.FunctionDef) or statement.name.startswith("__"):
+        return None
+    calls = any(isinstance(node, ast.Call) for node in ast.walk(statement.args))
+    marks = [mark.func if isinstance(mark, ast.Call) else mark for mark in statement.decorator_list]
+    registered = any(ast.unparse(mark).rpartition(".")[2] != "declare" for mark in marks)
+    return None if calls or registered else statement.name
 
 
 @cache
@@ -129,12 +182,10 @@ def _imports(file: Path, package: str) -> Iterator[tuple[str, str]]:
 
 def _module_file(root: Path, module: str) -> Path | None:
     path = root.joinpath(*module.split("."))
-    candidates = [
-        path / "__init__.py",
-        path.with_suffix(".py"),
-        *path.parent.glob(f"{path.name}.*so"),
-    ]
-    return next((file for file in candidates if file.is_file()), None)
+    for file in (path / "__init__.py", path.with_suffix(".py")):
+        if file.is_file():
+            return file
+    return next(path.parent.glob(f"{path.name}.*so"), None)
 
 
 def _root_of(top: str, neighbours: Path | None) -> Path | None:
@@ -149,8 +200,10 @@ def _root_of(top: str, neighbours: Path | None) -> Path | None:
 
 
 @cache
-def _version(top: str) -> str:
+def _versions(top: str) -> dict[str, str]:
+    """Return the version of each distribution that provides a top-level module."""
     try:
-        return metadata.version({"sklearn": "scikit-learn", "yaml": "pyyaml"}.get(top, top))
+        return {(name := _DISTRIBUTIONS.get(top, top)): metadata.version(name)}
     except metadata.PackageNotFoundError:
-        return " ".join(map(metadata.version, metadata.packages_distributions().get(top, ())))
+        names = metadata.packages_distributions().get(top, ())
+        return {name: metadata.version(name) for name in names}

@@ -9,8 +9,7 @@ import pytest
 from simulations._config.resolve import load_config
 from simulations._config.yaml_files import yaml_text
 from simulations._results.run import load_run
-from simulations._workflow.block import run_block
-from simulations._workflow.collect import collect
+from simulations._workflow.jobs import run_job
 from simulations._workflow.planner import make_plan
 
 SMALL = {
@@ -41,12 +40,19 @@ class Bench:
         return make_plan(load_config([self.config]), self.out)
 
     def scores(self, **keys):
-        """Do in this process what the Snakefile's first two rules do."""
-        plan = self.plan(**keys)
-        for block in plan.blocks:
-            if not (self.out / block.path).exists():
-                run_block(plan, block)
-        collect(plan)
+        """Do in this process what the Snakefile's rules do, up to `collect`."""
+        return self.run(self.plan(**keys))
+
+    def run(self, plan):
+        plan.save()
+        self.ran = []
+        for job in plan.jobs.values():
+            if (
+                job.step not in ("figures", "tables", "report")
+                and not (self.out / job.path).exists()
+            ):
+                run_job(plan, job)
+                self.ran.append(job.step)
         return load_run(self.out).scores
 
     def start(self, *arguments):

@@ -31,7 +31,7 @@ def dataset(**entry):
             {"missingness": {"scheme": "patterns"}},
             "missingness, on wine: these patterns can remove",
         ),
-        ({"map": {"toroidal": True}}, "datasets.wine: a hexagonal torus needs an even"),
+        ({"map": {"toroidal": True}}, "map, on wine: a hexagonal torus needs an even"),
         (method(uses="mean"), "methods.m: unknown key 'uses'; did you mean 'use'?"),
         (
             method(use="misforest"),
@@ -99,8 +99,10 @@ def test_vary_makes_one_named_variant_per_combination(bench):
 
 
 def test_the_paper_study_has_the_papers_fits(tmp_path):
-    plan = make_plan(load_config([WORKFLOW / "config" / "config.yaml"]), tmp_path)
-    assert sum(len(plan.cells(block)) for block in plan.blocks) == 2 * 100 * 9 * 8 + 20 * 9
+    config = load_config([WORKFLOW / "config" / "config.yaml"])
+    plan = make_plan(config, tmp_path)
+    assert config == load_config([WORKFLOW / "config" / "config.yaml"])
+    assert sum(len(plan.cells(block)) for block in plan.of_step("fits")) == 2 * 100 * 9 * 8 + 20 * 9
     groups = {name: entry["figures"] for name, entry in plan.config["methods"].items()}
     assert [n for n in groups if "som" in groups[n]] == [
         "missSOM",
@@ -121,7 +123,7 @@ def test_the_paper_study_has_the_papers_fits(tmp_path):
 
 @pytest.mark.parametrize("name", ["extended", "variance5", "starter"])
 def test_shipped_configs_plan(name, tmp_path):
-    assert make_plan(load_config([WORKFLOW / "config" / f"{name}.yaml"]), tmp_path).blocks
+    assert make_plan(load_config([WORKFLOW / "config" / f"{name}.yaml"]), tmp_path).of_step("fits")
 
 
 def test_without_r_a_config_that_needs_it_says_what_to_install(bench, monkeypatch):

@@ -10,8 +10,6 @@ from simulations._data.dataset import Dataset
 from simulations._fitting.method import Method
 from simulations._fitting.registry import BUILT_IN
 from simulations._locations import WORKFLOW
-from simulations._results.store import read_block
-from simulations._workflow.block import run_block
 from simulations._workflow.planner import make_plan
 
 USERS = """
@@ -63,7 +61,8 @@ def users_file(bench):
 
 
 def test_only_the_reference_is_given_the_truth(bench, monkeypatch):
-    def record(self, problem, grid, seed, *more):
+    def record(self, problem, grid, seed, truth):
+        more = [] if truth is None else [truth]
         np.savez(bench.folder / self._entry["use"].rpartition(":")[2], problem.X, *more)
         raise RuntimeError
 
@@ -136,7 +135,7 @@ def test_a_fault_costs_one_fit(bench, fault, status, reason):
     assert scores["status"].tolist() == [status, "ok", "ok"]
     assert reason in scores["reason"][0] and scores["data_hash"][0]
     assert scores["imputation_error"].isna().tolist() == [True, False, False]
-    assert "about to strike" in next(bench.out.rglob("*.log")).read_text()
+    assert "about to strike" in next(bench.out.glob("work/fits/**/*.log")).read_text()
     if status == "timeout":
         pid = int((bench.folder / "struck").read_text())
         assert not psutil.pid_exists(pid) or psutil.Process(pid).status() == psutil.STATUS_ZOMBIE
@@ -180,7 +179,7 @@ def test_every_kind_of_dataset(bench):
     stored = make_plan(load_config([bench.out / "config.yaml"]), bench.out)
     more = load_config([bench.out / "config.yaml"], {"replicates": 7})["methods"]
     assert (more["knn"]["replicates"], more["ref"]["replicates"]) == (7, 1)
-    assert stored.blocks == bench.plan(datasets=datasets, methods=methods).blocks
+    assert stored.of_step("fits") == bench.plan(datasets=datasets, methods=methods).of_step("fits")
     assert str(bench.folder) not in (bench.out / "config.yaml").read_text()
 
 
@@ -214,7 +213,7 @@ def test_a_source_edited_during_the_run_is_not_filed_under_the_old_key(bench):
     plan = bench.plan(methods={"zero": {"use": "users.py:Zero"}})
     bench.write("users.py", USERS + "\nEDITED = True")
     with pytest.raises(ValueError, match="changed while the study was running"):
-        run_block(plan, plan.blocks[0])
+        bench.run(plan)
 
 
 @pytest.mark.needs_r("mice", "VIM", "Amelia", "kohonen")
@@ -233,9 +232,5 @@ def test_the_example_study_runs(bench):
     plan = make_plan(
         load_config([WORKFLOW / "examples" / "study.yaml"], {"replicates": 1}), bench.out
     )
-    statuses = []
-    for block in plan.blocks:
-        run_block(plan, block)
-        statuses += [row["status"] for row in read_block(bench.out / block.path)]
-    assert statuses == ["ok"] * 4 * 6 * 2
+    assert bench.run(plan)["status"].tolist() == ["ok"] * 4 * 6 * 2
     assert plan.config["methods"]["k-means"]["figures"] == ["som"]

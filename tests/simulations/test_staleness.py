@@ -1,5 +1,6 @@
 """Never stale, never twice: what each kind of edit recomputes."""
 
+import random
 import shutil
 import subprocess
 import sys
@@ -57,8 +58,9 @@ def test_an_edit_renames_just_the_blocks_that_depend_on_it(bench, files, keys, s
     for name, text in files.items():
         bench.write(name, text)
     after = bench.plan(**study | keys)
-    assert {(b.dataset, b.method) for b in after.blocks if b not in before.blocks} == stale
-    assert (after.scores_key != before.scores_key) == bool(stale or keys)
+    new = [job for path, job in after.jobs.items() if path not in before.jobs]
+    assert {(job.dataset, job.method) for job in new if job.step == "fits"} == stale
+    assert any(job.step == "collect" for job in new) == bool(stale or keys)
 
 
 @pytest.mark.parametrize("use", ["package:Method", "package.new:Method"])
@@ -81,8 +83,92 @@ def test_more_replicates_rates_or_other_blocks_compute_only_new_fits(bench):
 
     assert calls_after(replicates=2) == 2
     assert calls_after(replicates=5) == 5
+    assert len(list(bench.out.glob("work/fits/*/*/*/*.npz"))) == 1  # The first became a copy.
     assert calls_after(replicates=4, block_size=3, time_limit=99) == 5
     assert calls_after(replicates=5, missingness={"mechanisms": ["MAR"], "rates": [0.3, 0.1]}) == 10
+
+
+def test_more_replicates_give_finished_blocks_no_newer_inputs(bench):
+    bench.scores(replicates=2, block_size=2)
+    finished = bench.plan(replicates=2, block_size=2).of_step("fits")
+    assert bench.plan(replicates=4, block_size=2).of_step("fits")[:1] == finished
+
+
+def test_adding_or_editing_a_score_refits_nothing_even_in_the_methods_file(bench):
+    study = {"methods": {"mine": METHODS["mine"]}}
+    bench.scores(**study)
+    for value in (1, 2):
+        bench.write("mine.py", f"{COUNTING}\ndef worst(truth):\n    return {value}")
+        assert set(bench.scores(**study, scores=["mine.py:worst"])["worst"]) == {value}
+        assert bench.ran == ["scores", "collect"]
+
+
+@pytest.mark.parametrize(
+    "way",
+    [
+        "def fill(): return helper()",
+        "def fill(): return globals()['hel' + 'per']()",
+        "TABLE = {1: helper}\ndef fill(): return TABLE[1]()",
+        "def fill(): import back; return back.call()",
+    ],
+)
+def test_a_function_within_reach_is_watched(bench, way):
+    bench.write("back.py", "from mine import helper as call")
+    found = set()
+    for value in (1, 2):
+        bench.write("mine.py", f"def helper(): return {value}\n{way}")
+        found.add(Sources().add_reference(f"{bench.folder / 'mine.py'}:fill").fingerprint())
+    assert len(found) == 2
+
+
+VERSIONED = """
+import numpy as np
+from common import SHIFT
+
+def table(rng):
+    return rng.normal(size=(20, 3)) ** {0} + SHIFT
+def gaps(rng, X, rate):
+    return (rng.random(X.shape) < rate) & (np.arange(20)[:, None] > 3 * {1})
+def fill(X):
+    return np.nan_to_num(X, nan={2} + SHIFT + float(open("a/w").read()) - float(open("b/w").read()))
+def worst(truth, imputed):
+    return np.abs(truth - imputed).max() + {3} + SHIFT
+"""
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_after_any_edits_a_reused_folder_equals_a_fresh_one(bench, seed):
+    rng = random.Random(seed)
+    numbers = {"v1": [1, 1, 1, 1], "v2": [2, 2, 2, 2]}
+    choices = {
+        **{part: ["v1", "v2"] for part in ("table", "gaps", "fill", "worst")},
+        **{"shift": [0, 1], "weights": ["12", "21"], "seed": [0, 1], "rates": [[0.2], [0.3, 0.2]]},
+        **{"replicates": [2, 1, 3], "block_size": [1, 2]},
+    }
+    state = {key: values[0] for key, values in choices.items()}
+    for step, edit in enumerate(["code", *rng.sample([*choices, "code"], len(choices) + 1)]):
+        if edit == "code":
+            numbers[state["fill"]][rng.randrange(4)] += 2
+        else:
+            state[edit] = rng.choice([value for value in choices[edit] if value != state[edit]])
+        for version, chosen in numbers.items():
+            bench.write(f"code/{version}.py", VERSIONED.format(*chosen))
+        bench.write("code/common.py", f"SHIFT = {state['shift']}")
+        for name, weight in zip("ab", state["weights"], strict=True):
+            bench.write(f"code/{name}/w", weight)
+        use = {part: f"code/{state[part]}.py:{part}" for part in ("table", "gaps", "fill", "worst")}
+        study = {key: state[key] for key in ("seed", "replicates", "block_size")} | {
+            "map": False,
+            "datasets": {"d": {"generator": use["table"], "depends": ["code"]}},
+            "missingness": {"mechanisms": [use["gaps"]], "rates": state["rates"]},
+            "methods": {"m": {"use": use["fill"], "depends": ["code"]}},
+            "scores": [use["worst"]],
+        }
+        bench.out = bench.folder / "reused"
+        reused = bench.scores(**study)
+        bench.out = bench.folder / f"fresh-{step}"
+        bench.assert_same(reused, bench.scores(**study))
+        assert reused["worst"].notna().all()
 
 
 def test_editing_this_projects_source_recomputes_its_dependants(bench, tmp_path):
@@ -105,17 +191,20 @@ for name in sys.argv[2:]:
     before = plan()
     Path(name).write_text(Path(name).read_text() + "EDITED = True")
     after = plan()
-    stale = [block.method for block in after.blocks if block not in before.blocks]
-    print(*stale, *["report"] * (after.report_key != before.report_key), sep="+")
+    new = [job for path, job in after.jobs.items() if path not in before.jobs]
+    print(*[job.method for job in new if job.method] or [job.step for job in new[:1]], sep="+")
 """
     expected = {
         "competitors/_forest.py": "missforest",
         "missom/_shared/simd.py": "missom+knn+missforest+posterior",
+        "simulations/_data/seeds.py": "missom+knn+missforest+posterior",
+        "simulations/scores.py": "scores",
+        "missom/_io/cells.py": "",
         "simulations/masks.py": "missom+knn+missforest+posterior",
         "missom/_posterior/em.py": "posterior",
         "missom/_holdout.py": "",
         "missom/plots/__init__.py": "",
-        "simulations/_reporting/figures/style.py": "report",
+        "simulations/_reporting/figures/style.py": "figures",
     }
     command = [sys.executable, "-c", script, bench.config, *expected]
     lines = subprocess.check_output(command, cwd=copy, text=True).splitlines()

@@ -1,23 +1,27 @@
 """The Snakefile and `missom-bench`, run as a user runs them."""
 
+import contextlib
+import json
 import os
 import signal
 import subprocess
 import sys
 import time
 
+import psutil
+
 from simulations import load_run
 from simulations._locations import WORKFLOW
 
 STALLING = """
-import os, time
+import ctypes, os
 import numpy as np
 
 class Stalling:
     def fit_transform(self, X):
         if os.path.exists("stall"):
             open("stalled", "w").close()
-            time.sleep(600)
+            ctypes.PyDLL(None).sleep(600)  # Holds the GIL, as R does.
         return np.nan_to_num(X) + np.isnan(X) * np.random.random()
 """
 VERSION = """
@@ -37,6 +41,13 @@ def snakemake(bench, *options, status=0):
     return done.stdout + done.stderr
 
 
+def alive(process):
+    try:
+        return process.status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
+
+
 def test_a_users_config_is_the_whole_study_on_any_number_of_cores(bench):
     hostile = "=<b>a/b {c} $x_1$ & 'é'"
     bench.write(
@@ -50,6 +61,7 @@ def test_a_users_config_is_the_whole_study_on_any_number_of_cores(bench):
     bench.configure(name="one", methods=methods)
     output = snakemake(bench, "--cores", "1")
     assert "broken: 2 failed, first with: KeyError: 7" in "\n".join(output.splitlines()[-6:])
+    assert "forest on wine, replicates 0 to 1: done" in output
     one = bench.folder / "results" / "one"
     scores = load_run(one).scores
     assert set(scores["method"]) == set(methods) and set(scores["dataset"]) == {"wine"}
@@ -58,14 +70,21 @@ def test_a_users_config_is_the_whole_study_on_any_number_of_cores(bench):
     assert "&lt;b&gt;a/b" in (one / "report.html").read_text(encoding="utf-8")
     again = snakemake(bench, "--cores", "1")
     assert "Nothing to be done" in again and "broken: 2 failed" in again
+    page = (one / "report.html").read_bytes()
+    report = ("run", bench.config, "--out", one, "--report")
+    assert "would replace" in bench.command(*report, one / "report.html", status=2)
+    assert (one / "report.html").read_bytes() == page
+    replayed = bench.command("replay", one, "--method", "broken", status=1)
+    assert 'broken.py", line 3, in fit_transform' in replayed
 
-    snakemake(bench, "--cores", "8", "--until", "scores", "--config", "name=eight", "block_size=1")
+    more = ["name=eight", "block_size=1", "map={epochs: 5}"]
+    snakemake(bench, "--cores", "8", "--until", "collect", "--config", *more)
     bench.assert_same(scores, load_run(bench.folder / "results" / "eight").scores)
 
     # Going back to a config that ran before must not pass for "nothing to be done".
     for listed in ({"forest": methods["forest"]}, methods):
         bench.configure(name="one", methods=listed)
-        assert "Rule: fits" not in snakemake(bench, "--cores", "2", "--until", "scores")
+        assert "Rule: fits" not in snakemake(bench, "--cores", "2", "--until", "collect")
         assert set(load_run(one).scores["method"]) == set(listed)
 
 
@@ -82,18 +101,25 @@ def test_a_killed_run_resumes_to_the_same_scores(bench):
     study = {"methods": {"mean": {"use": "mean"}, "slow": {"use": "stalling.py:Stalling"}}}
     expected = bench.scores(**study)
     bench.write("stall", "")
-    run = ("run", bench.config, "--out", "killed", "--cores", 2, "--until", "scores")
+    run = ("run", bench.config, "--out", "killed", "--cores", 2, "--until", "collect")
     process = bench.start(*run)
     try:
         while not (bench.folder / "stalled").exists():
             assert process.poll() is None, process.stdout.read()
             time.sleep(0.1)
         assert "another run is writing" in bench.command(*run, status=1)
+        descendants = psutil.Process(process.pid).children(recursive=True)
+        process.kill()
+        deadline = time.monotonic() + 60
+        while any(map(alive, descendants)):
+            assert time.monotonic() < deadline, "a job or its worker outlived the run"
+            time.sleep(0.1)
     finally:
-        os.killpg(process.pid, signal.SIGKILL)
+        with contextlib.suppress(ProcessLookupError):
+            os.killpg(process.pid, signal.SIGKILL)
         process.communicate()
     assert not (bench.folder / "killed" / "scores.csv").exists()
-    assert not list((bench.folder / "killed").rglob("slow/*/*.json"))
+    assert not list((bench.folder / "killed").rglob("slow/*/*.npz"))
     (bench.folder / "stall").unlink()
     bench.command(*run)
     bench.assert_same(load_run(bench.folder / "killed").scores, expected)
@@ -123,12 +149,14 @@ def test_init_and_run_overwrite_nothing_of_the_users(bench):
 def test_publish_copies_finished_results_and_replaces_only_results(bench):
     bench.scores()
     assert "finish the run" in bench.command("publish", "out", "kept", status=2)
-    for name in ("report.html", "figures/a.png", "tables/a.md"):
+    for name in ("report.html", "figures/a.png", "figures/a.pdf", "tables/a.md"):
         bench.write(f"out/{name}", "")
-    bench.write("out/provenance.json", '{"format": 1, "dirty": true}')
+    provenance = json.loads((bench.out / "provenance.json").read_text())
+    bench.write("out/provenance.json", json.dumps(provenance | {"dirty": True}))
     assert "not committed" in bench.command("publish", "out", "kept", status=2)
-    bench.write("out/provenance.json", '{"format": 1, "dirty": false}')
+    bench.write("out/provenance.json", json.dumps(provenance | {"dirty": False}))
     bench.command("publish", "out", "kept")
     bench.assert_same(load_run(bench.folder / "kept").scores, load_run(bench.out).scores)
     assert not (bench.folder / "kept" / "work").exists()
+    assert [path.name for path in bench.folder.glob("kept/figures/*")] == ["a.png"]
     assert "holds more than" in bench.command("publish", "kept", "out", status=2)

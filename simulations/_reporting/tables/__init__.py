@@ -8,7 +8,8 @@ from simulations._reporting.paper.claims import judge_claims
 from simulations._reporting.scoreboard import Scoreboard
 from simulations._reporting.tables import reproduction, standings, summaries
 from simulations._reporting.tables.exhibit import Exhibit, to_latex, to_markdown
-from simulations._results.run import Run, csv_text
+from simulations._results.run import Run
+from simulations._results.scores_csv import csv_text
 
 _RENDERERS = {
     "csv": lambda table: csv_text(table.data, digits=5),

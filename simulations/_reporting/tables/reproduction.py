@@ -20,7 +20,7 @@ from simulations._reporting.tables.exhibit import (
     percent,
     scenario_cells,
 )
-from simulations._results.run import SCENARIO
+from simulations._results.scores_csv import SCENARIO
 
 PART_HEADER = ["Part", "Claimed", "Effect", "95% interval", "Checks", "The part"]
 _OUTCOMES = (verdicts.SUPPORTED, verdicts.OPEN, verdicts.CONTRADICTED)

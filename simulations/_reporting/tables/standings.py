@@ -10,7 +10,7 @@ from missom._shared.types import Floats
 from simulations._reporting.scoreboard import ERRORS, Scenario, Scoreboard
 from simulations._reporting.statistics import inference
 from simulations._reporting.tables.exhibit import ABSENT, Exhibit, interval, number, scenario_cells
-from simulations._results.run import SCENARIO
+from simulations._results.scores_csv import SCENARIO
 
 _SCORES = (*ERRORS, "seconds")
 _SHORT_LABELS = dict(

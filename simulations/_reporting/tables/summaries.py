@@ -13,7 +13,7 @@ from simulations._reporting.tables.exhibit import (
     percent,
     scenario_cells,
 )
-from simulations._results.run import SCENARIO, STATUSES
+from simulations._results.scores_csv import SCENARIO, STATUSES
 
 _TABLE_1_SCORES = ("topographic_error", "quantization_error", "imputation_error", "ari", "seconds")
 _LONGEST_REASON = 300

@@ -7,7 +7,8 @@ import pandas as pd
 import pytest
 import yaml
 
-from simulations._results.run import SCORE_COLUMNS, Run, write_scores
+from simulations._results.run import Run
+from simulations._results.scores_csv import FIXED_COLUMNS, write_scores
 
 PAPER_DATASETS = {
     "wine": {"generator": "wine_noise", "params": {}},
@@ -51,7 +52,7 @@ def build_run(
                 "replicates", replicates
             ):
                 factors = difficulty * np.exp(rng.normal(0, noise, len(SCORES)))
-                fit = dict(zip(SCORE_COLUMNS, (*cell, method, "ok", ""), strict=False))
+                fit = dict(zip(FIXED_COLUMNS, (*cell, method, "ok", ""), strict=False))
                 fit |= zip(SCORES, factors * list(SCORES.values()), strict=True)
                 fit["data_hash"] = f"h{zlib.crc32(repr(cell).encode()):x}"
                 alter(fit)
@@ -66,7 +67,8 @@ def build_run(
         **config,
     }
     provenance = {"format": 1, "commit": "abc123", "dirty": True, "packages": {"numpy": "2.0"}}
-    return Run(config, pd.DataFrame(fits).reindex(columns=SCORE_COLUMNS), provenance)
+    columns = [*FIXED_COLUMNS, *Run(config, pd.DataFrame(), provenance).declared]
+    return Run(config, pd.DataFrame(fits).reindex(columns=columns), provenance)
 
 
 @pytest.fixture

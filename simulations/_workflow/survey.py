@@ -1,0 +1,79 @@
+"""Trying every dataset, mechanism, method and score once, before any job starts."""
+
+import sys
+from contextlib import ExitStack, closing
+from typing import Any
+
+from competitors import r
+from simulations._config.resolve import Config
+from simulations._config.schema import blaming, unknown
+from simulations._config.user_code import beside, file_of, keywords_of, name_of, needs_r
+from simulations._data.dataset import Dataset
+from simulations._data.drawing import Masker
+from simulations._data.origins import generator_of
+from simulations._data.replicate import Replicate
+from simulations._fitting.method import Method
+from simulations._scorer import Scorer
+
+
+def survey(config: Config) -> dict[str, Any]:
+    """Return each method's default figures, and the definitions that the result folder keeps."""
+    with blaming("scores"):
+        scores = Scorer(config).definitions()
+    with blaming("missingness.mechanisms"):
+        masker = Masker(config["missingness"])
+        mechanisms = masker.definitions()
+    datasets, grids = {}, {}
+    with closing(masker):
+        for name in config["datasets"]:
+            datasets[name], table = _try_dataset(config, name)
+            grids[name] = table.grid
+            with blaming(f"missingness, on {name}"):
+                for mechanism in mechanisms:
+                    masker.draw(table, mechanism, max(config["missingness"]["rates"]), 0)
+    figures = {
+        name: _try_method(config, name, grids[entry["datasets"][0]])
+        for name, entry in config["methods"].items()
+    }
+    definitions = {"scores": scores, "mechanisms": mechanisms, "datasets": datasets}
+    return {"figures": figures, "definitions": definitions}
+
+
+def _try_dataset(config: Config, name: str) -> tuple[dict[str, Any], Replicate]:
+    entry = config["datasets"][name]
+    with blaming(f"datasets.{name}"):
+        if "generator" in entry:
+            _check_generator(entry)
+        dataset = Dataset(name, entry, config["seed"], config["map"])
+        table = dataset.replicate(0)
+    if config["map"] is not False:
+        with (
+            blaming(f"map, on {name}"),
+            Method({"use": "missom", "params": {}}, config["map"]) as som,
+        ):
+            som.check(table.grid)
+    for notice in dataset.notices:
+        print(f"datasets.{name}: {notice}", file=sys.stderr)
+    return dataset.description, table
+
+
+def _check_generator(entry: Config) -> None:
+    with beside(entry["generator"]):
+        named, takes_others = keywords_of(generator_of(entry["generator"]))
+    for key in entry.get("params", {}):
+        if key not in named and not takes_others:
+            raise ValueError(unknown("parameter", key, named))
+
+
+def _try_method(config: Config, name: str, grid: tuple[int, int]) -> list[str]:
+    entry = config["methods"][name]
+    with ExitStack() as stack:
+        with blaming(f"methods.{name}.use"):
+            method = stack.enter_context(Method(entry, config["map"]))
+            if needs_r(entry["use"]) and (file := file_of(entry["use"])):
+                r.check_function(file, name_of(entry["use"]))
+        with blaming(f"methods.{name}.params"):
+            method.check(grid)
+    if entry["use"] == "missom":
+        return ["som", "imputers"]
+    return ["som"] if method.takes_grid else ["imputers"]
