@@ -15,7 +15,6 @@ from selenium.webdriver.support.ui import Select, WebDriverWait
 
 from missom import MissSOM, plots
 from missom._cli import main
-from missom.plots._explorer import listing, units
 
 HOSTILE = ["</script><b>x</b>", "=1+1", '<!--<script>"q", r', "@SUM(A1)"]
 FLAGS = (
@@ -225,8 +224,8 @@ def test_it_works_in_a_notebooks_frame(visit, torus, frame, tmp_path):
 
 
 def test_a_large_table_is_sampled_and_the_page_says_so(visit, torus, frame, tmp_path, monkeypatch):
-    monkeypatch.setattr(listing, "MOST_ROW_BYTES", 1)
-    monkeypatch.setattr(units, "MOST_CODE_CELLS", 24)
+    monkeypatch.setattr("missom.plots._explorer.page.MOST_BYTES", 1)
+    monkeypatch.setattr("missom.plots._explorer.units.MOST_CODE_CELLS", 24)
     plots.explore(torus, frame).save(tmp_path / "map.html")
     winners = torus.predict(frame.iloc[:-1, 1:4])
     page = visit(tmp_path / "map.html", "#unit=" + ",".join(map(str, range(12))))

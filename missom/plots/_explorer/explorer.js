@@ -242,20 +242,16 @@ function save() {
 // Whole IDs and names come first, then row numbers, then parts of names.
 function matchesOf(query) {
   const wanted = query.trim().toLowerCase();
+  if (!wanted) return [];
+  const { numbers, units, others } = content.index ?? listed;
   const ranks = [[], [], []];
-  for (
-    const { numbers, units, others } of wanted ? [listed, content.unlisted].filter(Boolean) : []
-  ) {
-    numbers.forEach((number, i) => {
-      const texts = others.map((column) => column[i]);
-      const whole = texts.find((text) => text.toLowerCase() === wanted);
-      const name = whole ?? texts.find((text) => text.toLowerCase().includes(wanted));
-      const isNumber = String(number) === wanted;
-      if (name || isNumber) {
-        ranks[whole ? 0 : isNumber ? 1 : 2].push({ name, number, unit: units[i] });
-      }
-    });
-  }
+  units.forEach((unit, i) => {
+    const [number, texts] = [numbers?.[i] ?? i + 1, others.map((column) => column[i])];
+    const whole = texts.find((text) => text.toLowerCase() === wanted);
+    const name = whole ?? texts.find((text) => text.toLowerCase().includes(wanted));
+    const isNumber = String(number) === wanted;
+    if (name || isNumber) ranks[whole ? 0 : isNumber ? 1 : 2].push({ name, number, unit });
+  });
   return ranks.flat();
 }
 

@@ -11,31 +11,20 @@ from missom._shared.types import Ints
 from missom.plots._common import level_text
 from missom.plots._explorer.rows import Rows
 
-MOST_ROW_BYTES = 6_000_000
-MOST_SEARCH_BYTES = 3_000_000
+_MOST_INDEX_BYTES = 3_000_000
 _TRIAL_ROWS = 200
 
 
-def describe_rows(rows: Rows, columns: list[int]) -> dict[str, Any]:
-    """Return the listed rows column by column, and what a search needs to find the others."""
-    shuffled = np.random.default_rng(0).permutation(len(rows.units))
-    listed = shuffled[:_TRIAL_ROWS]
-    bytes_per_row = _size(_listing(rows, np.sort(listed), columns)) / len(listed)
-    listed = _sample(rows.units, shuffled, int(MOST_ROW_BYTES / bytes_per_row))
-    rest = np.setdiff1d(shuffled, listed)
-    unlisted = {
-        "numbers": (rest + 1).tolist(),
-        "units": rows.units[rest].tolist(),
-        "others": [_texts(column.iloc[rest]) for _, column in rows.others.items()],
-    }
-    if _size(unlisted) > MOST_SEARCH_BYTES:
-        names = [] if rows.names is None else [_texts(rows.names.iloc[rest])]
-        unlisted["others"] = names
-    return {
-        "total": len(rows.units),
-        "listed": _listing(rows, listed, columns),
-        "unlisted": unlisted if _size(unlisted) <= MOST_SEARCH_BYTES else None,
-    }
+def describe_rows(rows: Rows, columns: list[int], room: int) -> dict[str, Any]:
+    """Return about `room` bytes of rows, column by column, and for a sample an index to all."""
+    total = len(rows.units)
+    shuffled = np.random.default_rng(0).permutation(total)
+    trial = np.sort(shuffled[:_TRIAL_ROWS])
+    # A tenth more, since the trial's rows have shorter numbers in the list.
+    bytes_per_row = 1.1 * size_of(_listing(rows, trial, columns)) / len(trial)
+    index = _index(rows) if total * bytes_per_row > room else None
+    listed = _sample(rows.units, shuffled, int((room - size_of(index)) / bytes_per_row))
+    return {"total": total, "listed": _listing(rows, listed, columns), "index": index}
 
 
 def as_json(content: object) -> str:
@@ -43,8 +32,18 @@ def as_json(content: object) -> str:
     return json.dumps(content, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
 
 
-def _size(content: object) -> int:
+def size_of(content: object) -> int:
     return len(as_json(content))
+
+
+def _index(rows: Rows) -> dict[str, Any] | None:
+    """Return every row's unit and texts, or only its name, or nothing: the most that fits."""
+    names = [] if rows.names is None else [rows.names]
+    for texts in ([column for _, column in rows.others.items()], names):
+        index = {"units": rows.units.tolist(), "others": list(map(_texts, texts))}
+        if size_of(index) <= _MOST_INDEX_BYTES:
+            return index
+    return None
 
 
 def _sample(units: Ints, shuffled: Ints, most: int) -> Ints:

@@ -19,12 +19,14 @@ from missom._shared.types import Floats
 from missom.plots._cells import cell_outlines
 from missom.plots._clusters import best_clusters, boundary_sides, named_clusters
 from missom.plots._common import level_text, missing_cells, row_units
-from missom.plots._explorer.listing import as_json, describe_rows
+from missom.plots._explorer.listing import as_json, describe_rows, size_of
 from missom.plots._explorer.rows import Rows
 from missom.plots._explorer.units import describe_units, shown_columns
 from missom.plots._labels import checked_labels, names_per_unit
 from missom.plots._variables import variables_of
 
+MOST_BYTES = 12_000_000
+_BYTES_PER_CELL = 200
 # On a wider map, names would be too small to read on any screen.
 _WIDEST_MAP_WITH_NAMES = 24
 
@@ -96,7 +98,8 @@ def render(rows: Rows, clusters: Any, title: str, below: str = "") -> str:
     of_unit, cluster_names = named_clusters(rows.som, clusters)
     columns = shown_columns(rows)
     content = describe_units(rows, of_unit, list(map(level_text, cluster_names)), columns)
-    content |= describe_rows(rows, columns)
+    room = MOST_BYTES - size_of(content) - len(below) - _BYTES_PER_CELL * grid.n_units
+    content |= describe_rows(rows, columns, room)
     content["grid"] = {"xdim": grid.xdim, "ydim": grid.ydim, "toroidal": grid.toroidal}
     names = {}
     if rows.names is not None and grid.xdim <= _WIDEST_MAP_WITH_NAMES:
