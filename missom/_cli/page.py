@@ -58,7 +58,7 @@ def _explored_rows(data: Data, fit: Fit, placed: Placement) -> Rows:
         placed.units,
         others=pd.DataFrame(texts, index=fit.filled.index),
         label=data.table.labels(data.label) if data.label else None,
-        errors=None if fit.errors is None else fit.errors["rmse"].to_numpy(),
+        errors=fit.errors,
     )
 
 

@@ -1,14 +1,19 @@
 """The units of a grid as cells that tile the plane."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.colorbar import Colorbar
-from matplotlib.ticker import MaxNLocator
+from matplotlib.colors import LogNorm
+from matplotlib.patches import Patch
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, StrMethodFormatter
 from scipy.spatial import KDTree
 
 from missom._shared.types import Bools, Floats, Ints
 from missom._som.grid import Grid
+from missom.plots._common import plain_text
 
 _CELLS_ID = "units"
 _MARGIN = 0.1
@@ -81,13 +86,37 @@ def draw_values(
     label: str = "",
     *,
     limits: tuple[float, float] | None = None,
+    is_log: bool = False,
 ) -> Colorbar:
     """Colour each cell by its value, hatch those with NaN, and add a colour bar."""
     cells = draw_cells(ax, grid, title, empty=np.isnan(values))
     cells.set(array=np.ma.masked_invalid(values), cmap="viridis", edgecolor="white", clim=limits)
+    if is_log:
+        cells.set_norm(LogNorm())
     bar = ax.figure.colorbar(cells, ax=ax, label=label, fraction=0.04, pad=0.03)
     bar.locator = MaxNLocator(5, steps=[1, 2, 5, 10])
+    if is_log:
+        bar.formatter, bar.minorformatter = StrMethodFormatter("{x:g}"), NullFormatter()
+        if (decades := np.ptp(np.log10(values))) > 0.8:
+            bar.locator = LogLocator(subs=[1, 2, 5] if decades < 2.2 else [1], numticks=6)
     return bar
+
+
+def draw_legend(ax: Axes, names: list[str], colours: list[Any], title: str | None = None) -> None:
+    """Name the colours, to the right of the map."""
+    if ax.figure.get_layout_engine() is None:
+        # Nothing else will make room for the legend.
+        ax.set_position(ax.get_position(original=True).shrunk(0.75, 1))
+    ax.legend(
+        [Patch(facecolor=colour) for colour in colours],
+        [plain_text(name, 20) for name in names],
+        title=title,
+        loc="center left",
+        bbox_to_anchor=(1, 0.5),
+        frameon=False,
+        fontsize="small",
+        handlelength=1,
+    )
 
 
 def fitting_font_size(ax: Axes, characters: float) -> float | None:

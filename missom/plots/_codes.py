@@ -9,13 +9,16 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.colors import to_rgba_array
 from numpy.typing import NDArray
 from sklearn.utils.validation import check_is_fitted
 
 from missom import MissSOM
 from missom._shared.types import Floats
-from missom.plots._cells import draw_cells, draw_values
+from missom._som.grid import Grid
+from missom.plots._cells import draw_cells, draw_legend, draw_values
 from missom.plots._common import PALETTE, axes_or_new, plain_text
+from missom.plots._variables import Variable, positive, variables_of
 
 _MOST_PLANES = 36
 # Half the width and height of a profile: the box fits in a hexagon as well as in a square.
@@ -47,6 +50,8 @@ def u_matrix(som: MissSOM, *, ax: Axes | None = None) -> Axes:
 def component_plane(som: MissSOM, column: str | int, *, ax: Axes | None = None) -> Axes:
     """Colour each unit by its code's value in one column, in that column's own unit.
 
+    A log column gets a log scale. A category shows its likeliest level, paler where less sure.
+
     Parameters
     ----------
     som : MissSOM
@@ -61,10 +66,8 @@ def component_plane(som: MissSOM, column: str | int, *, ax: Axes | None = None) 
     matplotlib.axes.Axes
     """
     check_is_fitted(som)
-    position = _column_position(som, column)
-    ax = axes_or_new(ax)
-    draw_values(ax, som.grid_, som.codes_[:, position], plain_text(_column_names(som)[position]))
-    return ax
+    variable = variables_of(som)[_column_position(som, column)]
+    return _draw_plane(axes_or_new(ax), som.grid_, variable)
 
 
 def component_planes(
@@ -90,29 +93,30 @@ def component_planes(
     """
     check_is_fitted(som)
     if columns is None:
-        columns = range(som.n_features_in_)
+        columns = np.flatnonzero(~som.ignored_features_).tolist()
         if axes is None and len(columns) > _MOST_PLANES:
             warnings.warn(
                 f"Drawing the first {_MOST_PLANES} of {len(columns)} columns; "
                 "choose others with columns=.",
                 stacklevel=2,
             )
-            columns = range(_MOST_PLANES)
+            columns = columns[:_MOST_PLANES]
     if isinstance(columns, str) or len(columns) == 0:
         raise ValueError(f"columns must list at least one column; got {columns!r}.")
     positions = [_column_position(som, column) for column in columns]
     axes = _new_panels(len(positions)) if axes is None else np.atleast_1d(axes)
     if axes.size < len(positions):
         raise ValueError(f"{len(positions)} columns need as many axes; got {axes.size}.")
+    variables = variables_of(som)
     for position, ax in zip(positions, axes.flat, strict=False):
-        component_plane(som, position, ax=ax).title.set_fontsize("medium")
+        _draw_plane(ax, som.grid_, variables[position]).title.set_fontsize("medium")
     for ax in axes.flat[len(positions) :]:
         ax.set_axis_off()
     return axes
 
 
 def code_profiles(som: MissSOM, *, ax: Axes | None = None) -> Axes:
-    """Draw each unit's code in its cell, as one bar per column.
+    """Draw each unit's code in its cell, as one bar per column or level.
 
     Each column is standardised over the units, so a bar points up where the unit lies above the
     map's mean in that column.
@@ -132,7 +136,9 @@ def code_profiles(som: MissSOM, *, ax: Axes | None = None) -> Axes:
     ax = axes_or_new(ax)
     draw_cells(ax, som.grid_, "Code profiles")
     centres = som.grid_.positions[:, None]
-    heights = _PROFILE_Y * _relative_codes(som.codes_)
+    variables = [variable for variable in variables_of(som) if not variable.is_ignored]
+    codes = np.hstack([variable.as_modelled() for variable in variables])
+    heights = _PROFILE_Y * _relative_codes(codes)
     x = np.repeat(np.linspace(-_PROFILE_X, _PROFILE_X, heights.shape[1] + 1), 2)
     for side, part, colour in [
         ("above", np.maximum, PALETTE[2]),
@@ -143,7 +149,7 @@ def code_profiles(som: MissSOM, *, ax: Axes | None = None) -> Axes:
         ax.add_collection(PolyCollection(list(steps), facecolors=colour, linewidths=0, gid=side))
     baselines = centres + np.array([[-_PROFILE_X, 0], [_PROFILE_X, 0]])
     ax.add_collection(LineCollection(list(baselines), colors="0.4", linewidths=0.3))
-    names = [plain_text(name, 16) for name in _column_names(som)]
+    names = [plain_text(variable.name, 16) for variable in variables]
     order = ", ".join(names if len(names) <= 3 else [names[0], "…", names[-1]])
     ax.set_xlabel(f"Left to right: {order}\nUp: above the map's mean", fontsize="small")
     return ax
@@ -158,10 +164,19 @@ def _relative_codes(codes: Floats) -> Floats:
     return scores / max(np.abs(scores).max(), 1.0)
 
 
-def _column_names(som: MissSOM) -> list[str]:
-    if hasattr(som, "feature_names_in_"):
-        return list(som.feature_names_in_)
-    return [f"Column {position}" for position in range(som.n_features_in_)]
+def _draw_plane(ax: Axes, grid: Grid, variable: Variable) -> Axes:
+    title = plain_text(variable.name)
+    if variable.levels:
+        entries, shares, names, colours = variable.likeliest()
+        faces = to_rgba_array(colours)[entries]
+        faces[:, 3] = 0.2 + 0.8 * shares.clip(0, 1)
+        draw_cells(ax, grid, title).set(facecolor=faces, edgecolor="white")
+        draw_legend(ax, names, colours)
+    elif variable.is_log:
+        draw_values(ax, grid, positive(variable.codes), title, "log scale", is_log=True)
+    else:
+        draw_values(ax, grid, variable.codes, title)
+    return ax
 
 
 def _column_position(som: MissSOM, column: str | int) -> int:

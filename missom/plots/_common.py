@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from missom import MissSOM
-from missom._shared.types import Bools, Ints
+from missom._shared.types import Bools, Floats, Ints
 
 # Petroff's ten colours stay apart under the common forms of colour blindness.
 PALETTE = mpl.color_sequences["petroff10"]
@@ -22,6 +22,17 @@ def axes_or_new(ax: Axes | None) -> Axes:
     import matplotlib.pyplot as plt
 
     return plt.subplots(layout="constrained")[1]
+
+
+def palette_for(names: list[str], sizes: Floats | Ints) -> tuple[Ints, list[str], list[Any]]:
+    """Return each group's entry in a legend, and its names and colours. Small groups share one."""
+    named = np.sort(np.argsort(-sizes, kind="stable")[: len(PALETTE)])
+    entry = np.full(len(names), len(named))
+    entry[named] = np.arange(len(named))
+    legend, colours = [names[group] for group in named], list[Any](PALETTE[: len(named)])
+    if others := len(names) - len(named):
+        return entry, [*legend, f"({others} more)"], [*colours, "0.8"]
+    return entry, legend, colours
 
 
 def cluster_colour(cluster: int) -> Any:
@@ -73,6 +84,15 @@ def missing_cells(X: Any) -> Bools:
     return missing
 
 
-def row_units(som: MissSOM, X: Any) -> Ints:
+def row_units(som: MissSOM, X: Any, lower: Any = None, upper: Any = None) -> Ints:
     """Return each row's unit, or -1 for a row with no value, which is no nearer to any."""
-    return np.where(missing_cells(X).all(axis=1), -1, som.predict(X))
+    bounds = {"lower": lower, "upper": upper}
+    return np.where(np.isnan(som.winner_distance(X, **bounds)), -1, som.predict(X, **bounds))
+
+
+def mean_per_unit(som: MissSOM, units: Ints, values: Floats | Bools) -> Floats:
+    """Average the rows' `values` by their `units`, skipping NaN. A unit with none gets NaN."""
+    known, n_units = (units >= 0) & ~np.isnan(values), som.grid_.n_units
+    sums = np.bincount(units[known], weights=values[known], minlength=n_units)
+    wins = np.bincount(units[known], minlength=n_units)
+    return np.divide(sums, wins, out=np.full(n_units, np.nan), where=wins > 0)

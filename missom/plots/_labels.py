@@ -8,17 +8,17 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
-from matplotlib.patches import Patch
 
 from missom import MissSOM
 from missom._shared.types import Floats, Ints
 from missom._som.grid import Grid
-from missom.plots._cells import draw_cells, fitting_font_size
+from missom.plots._cells import draw_cells, draw_legend, fitting_font_size
 from missom.plots._common import (
     PALETTE,
     are_names,
     axes_or_new,
     level_text,
+    palette_for,
     plain_text,
     row_units,
     shortened,
@@ -38,7 +38,15 @@ class _Groups(NamedTuple):
     colours: list[Any]
 
 
-def rows_by_label(som: MissSOM, X: Any, labels: Any, *, ax: Axes | None = None) -> Axes:
+def rows_by_label(
+    som: MissSOM,
+    X: Any,
+    labels: Any,
+    *,
+    lower: Any = None,
+    upper: Any = None,
+    ax: Axes | None = None,
+) -> Axes:
     """Draw in each unit a pie of its rows' labels, whose area grows with their number.
 
     Parameters
@@ -51,6 +59,8 @@ def rows_by_label(som: MissSOM, X: Any, labels: Any, *, ax: Axes | None = None) 
         One label per row, matched by position; it may be missing. Beyond ten labels the rarer
         ones share a colour, except that fractional numbers are cut into five ranges. Names, of
         which none repeats, are written in the cells instead.
+    lower, upper : optional
+        What is known of the gaps, as for `MissSOM.predict`.
     ax : matplotlib.axes.Axes, optional
         Where to draw; a new figure by default.
 
@@ -58,14 +68,13 @@ def rows_by_label(som: MissSOM, X: Any, labels: Any, *, ax: Axes | None = None) 
     -------
     matplotlib.axes.Axes
     """
-    units = row_units(som, X)
+    units = row_units(som, X, lower, upper)
     labels = checked_labels(labels, len(units))
     ax = axes_or_new(ax)
     if are_names(labels):
         _write_names(ax, som.grid_, labels, units)
         return ax
     of_row, names, colours = group_labels(labels)
-    names = [plain_text(name, 20) for name in names]
     if (of_row < 0).any():
         of_row = np.where(of_row < 0, len(names), of_row)
         names, colours = [*names, "(no label)"], [*colours, "black"]
@@ -76,19 +85,7 @@ def rows_by_label(som: MissSOM, X: Any, labels: Any, *, ax: Axes | None = None) 
     slice_colours = [colours[group] for group in np.nonzero(tally)[1]]
     slices = _slices(som.grid_, tally)
     ax.add_collection(PolyCollection(slices, facecolors=slice_colours, linewidths=0, gid="pies"))
-    if ax.figure.get_layout_engine() is None:
-        # Nothing else will make room for the legend.
-        ax.set_position(ax.get_position(original=True).shrunk(0.75, 1))
-    ax.legend(
-        [Patch(facecolor=colour) for colour in colours],
-        names,
-        title=None if labels.name is None else plain_text(labels.name, 20),
-        loc="center left",
-        bbox_to_anchor=(1, 0.5),
-        frameon=False,
-        fontsize="small",
-        handlelength=1,
-    )
+    draw_legend(ax, names, colours, None if labels.name is None else plain_text(labels.name, 20))
     return ax
 
 
@@ -136,16 +133,9 @@ def group_labels(labels: pd.Series) -> _Groups:
     if is_float and len(distinct) > len(PALETTE) and _are_measurements(distinct.to_numpy(float)):
         return _group_by_range(labels)
     sizes = np.bincount(of_row[of_row >= 0], minlength=len(distinct))
-    named = np.sort(np.argsort(-sizes, kind="stable")[: len(PALETTE)])
-    names = [level_text(distinct[label]) for label in named]
-    colours: list[Any] = list(PALETTE[: len(named)])
-    if others := len(distinct) - len(named):
-        names.append(f"({others} more)")
-        colours.append("0.8")
+    entry, names, colours = palette_for(list(map(level_text, distinct)), sizes)
     # The extra last entry keeps -1, the code of a missing label, as it is.
-    entry = np.append(np.full(len(distinct), len(named)), -1)
-    entry[named] = np.arange(len(named))
-    return _Groups(entry[of_row], names, colours)
+    return _Groups(np.append(entry, -1)[of_row], names, colours)
 
 
 def _are_measurements(values: Floats) -> bool:

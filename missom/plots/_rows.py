@@ -7,12 +7,13 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from missom import MissSOM
-from missom._shared.types import Floats
 from missom.plots._cells import draw_values, fitting_font_size
-from missom.plots._common import axes_or_new, missing_cells, percent_tick, row_units
+from missom.plots._common import axes_or_new, mean_per_unit, missing_cells, percent_tick, row_units
 
 
-def counts(som: MissSOM, X: Any, *, ax: Axes | None = None) -> Axes:
+def counts(
+    som: MissSOM, X: Any, *, lower: Any = None, upper: Any = None, ax: Axes | None = None
+) -> Axes:
     """Colour each unit by the number of rows that it wins, and print it where it fits.
 
     Parameters
@@ -21,6 +22,8 @@ def counts(som: MissSOM, X: Any, *, ax: Axes | None = None) -> Axes:
         A fitted map.
     X : array-like or DataFrame of shape (n, p)
         Rows to place on the map; they may have gaps. Units that win none are hatched.
+    lower, upper : optional
+        What is known of the gaps, as for `MissSOM.predict`.
     ax : matplotlib.axes.Axes, optional
         Where to draw; a new figure by default.
 
@@ -28,7 +31,7 @@ def counts(som: MissSOM, X: Any, *, ax: Axes | None = None) -> Axes:
     -------
     matplotlib.axes.Axes
     """
-    wins = np.bincount(row_units(som, X) + 1, minlength=som.grid_.n_units + 1)[1:]
+    wins = np.bincount(row_units(som, X, lower, upper) + 1, minlength=som.grid_.n_units + 1)[1:]
     most = max(wins.max(), 1)
     ax = axes_or_new(ax)
     values = np.where(wins > 0, wins, np.nan)
@@ -41,7 +44,9 @@ def counts(som: MissSOM, X: Any, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def quality(som: MissSOM, X: Any, *, ax: Axes | None = None) -> Axes:
+def quality(
+    som: MissSOM, X: Any, *, lower: Any = None, upper: Any = None, ax: Axes | None = None
+) -> Axes:
     """Colour each unit by the mean distance from its rows to its code.
 
     Light units stand for their rows poorly. The distance is `MissSOM.winner_distance`.
@@ -52,6 +57,8 @@ def quality(som: MissSOM, X: Any, *, ax: Axes | None = None) -> Axes:
         A fitted map.
     X : array-like or DataFrame of shape (n, p)
         Rows to place on the map; they may have gaps. Units that win none are hatched.
+    lower, upper : optional
+        What is known of the gaps, as for `MissSOM.predict`.
     ax : matplotlib.axes.Axes, optional
         Where to draw; a new figure by default.
 
@@ -59,13 +66,16 @@ def quality(som: MissSOM, X: Any, *, ax: Axes | None = None) -> Axes:
     -------
     matplotlib.axes.Axes
     """
-    distances = _mean_per_unit(som, X, som.winner_distance(X))
+    distances = som.winner_distance(X, lower=lower, upper=upper)
+    distances = mean_per_unit(som, row_units(som, X, lower, upper), distances)
     ax = axes_or_new(ax)
     draw_values(ax, som.grid_, distances, "Quality", "Mean distance to the code")
     return ax
 
 
-def missing_share(som: MissSOM, X: Any, *, ax: Axes | None = None) -> Axes:
+def missing_share(
+    som: MissSOM, X: Any, *, lower: Any = None, upper: Any = None, ax: Axes | None = None
+) -> Axes:
     """Colour each unit by the share of missing cells in its rows.
 
     Parameters
@@ -74,6 +84,8 @@ def missing_share(som: MissSOM, X: Any, *, ax: Axes | None = None) -> Axes:
         A fitted map.
     X : array-like or DataFrame of shape (n, p)
         Rows to place on the map, with their gaps. Units that win none are hatched.
+    lower, upper : optional
+        What is known of the gaps, as for `MissSOM.predict`.
     ax : matplotlib.axes.Axes, optional
         Where to draw; a new figure by default.
 
@@ -81,19 +93,9 @@ def missing_share(som: MissSOM, X: Any, *, ax: Axes | None = None) -> Axes:
     -------
     matplotlib.axes.Axes
     """
-    shares = _mean_per_unit(som, X, missing_cells(X).mean(axis=1))
+    shares = mean_per_unit(som, row_units(som, X, lower, upper), missing_cells(X).mean(axis=1))
     ax = axes_or_new(ax)
     limits = (0.0, np.nan_to_num(shares).max() or 1.0)
     bar = draw_values(ax, som.grid_, shares, "Missing cells per unit", "Share", limits=limits)
     bar.formatter = FuncFormatter(percent_tick)
     return ax
-
-
-def _mean_per_unit(som: MissSOM, X: Any, values: Floats) -> Floats:
-    """Average the rows' `values` by winner, skipping NaN; a unit with none gets NaN."""
-    units = row_units(som, X)
-    known = (units >= 0) & ~np.isnan(values)
-    winners, n_units = units[known], som.grid_.n_units
-    sums = np.bincount(winners, weights=values[known], minlength=n_units)
-    wins = np.bincount(winners, minlength=n_units)
-    return np.divide(sums, wins, out=np.full(n_units, np.nan), where=wins > 0)

@@ -1,9 +1,12 @@
 """A fitted map's columns as the user knows them, each with its part of the codes."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from missom import MissSOM
-from missom._shared.types import Floats
+from missom._shared.types import Floats, Ints
+from missom.plots._common import level_text, palette_for
 
 
 class Variable(NamedTuple):
@@ -11,12 +14,38 @@ class Variable(NamedTuple):
 
     name: str
     codes: Floats
-    levels: tuple[object, ...] = ()
-    is_log: bool = False
+    levels: tuple[object, ...]
+    is_log: bool
+    is_ignored: bool
+
+    def likeliest(self) -> tuple[Ints, Floats, list[str], list[Any]]:
+        """Return each unit's entry in a legend, its level's share, and the legend."""
+        names = list(map(level_text, self.levels))
+        entry, names, colours = palette_for(names, self.codes.sum(axis=0))
+        return entry[self.codes.argmax(axis=1)], self.codes.max(axis=1), names, colours
+
+    def as_modelled(self) -> Floats:
+        """Return the codes on the scale on which the map sees them, of shape (K, m)."""
+        codes = self.codes.reshape(len(self.codes), -1)
+        return np.log(positive(codes)) if self.is_log else codes
 
 
 def variables_of(som: MissSOM) -> list[Variable]:
     """Return the map's columns, in the table's order."""
     unnamed = [f"Column {position}" for position in range(som.n_features_in_)]
-    names = getattr(som, "feature_names_in_", unnamed)
-    return [Variable(name, codes) for name, codes in zip(names, som.codes_.T, strict=True)]
+    return [
+        Variable(
+            name,
+            som.level_shares_.get(j, som.codes_[:, j]),
+            tuple(som.categories_.get(j, ())),
+            bool(som.log_features_[j]),
+            bool(som.ignored_features_[j]),
+        )
+        for j, name in enumerate(getattr(som, "feature_names_in_", unnamed))
+    ]
+
+
+def positive(values: Floats) -> Floats:
+    """Put zeros at half the least positive value, as the map does on a log scale."""
+    above = values[values > 0]
+    return np.maximum(values, above.min() / 2 if above.size else 1.0)

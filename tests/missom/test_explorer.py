@@ -246,3 +246,25 @@ def test_arrays_work_and_bad_arguments_are_named(torus, frame):
         plots.explore(torus, frame, label="size")
     with pytest.raises(ValueError, match=r"lacks the map's columns \['leaf'\]"):
         plots.explore(torus, frame.drop(columns="leaf"))
+
+
+@pytest.mark.parametrize("rule", ["neighborhood", "posterior"])
+def test_categories_logs_and_limits(visit, frame, tmp_path, rule):
+    table = frame.set_index("tree").assign(gold=lambda t: np.exp(t["girth"] / 2))[:-1]
+    table.loc[table["gold"] < 1, "gold"] = np.nan
+    table.loc["tree4", "kind"] = np.nan
+    som = MissSOM((4, 3), imputation=rule, log_features=["gold"], epochs=10, random_state=0)
+    som.fit(table, upper={"gold": 1})
+    plots.explore(som, table, clusters=1, upper={"gold": 1}).save(tmp_path / "map.html")
+    page = visit(tmp_path / "map.html", "#cluster=0&colour=column:gold")
+    low, middle, high = map(float, page.each(".ramp span"))
+    assert middle == pytest.approx(np.sqrt(low * high), rel=0.02)
+    assert page.listed(3) == list(map(str, som.predict(table, upper={"gold": 1})))
+    chance = som.imputation_proba(table, upper={"gold": 1})["kind"].loc["tree4", "oak"]
+    assert page.each("td:nth-child(7).filled") == [f"oak{min(chance, 0.99):.0%}"]
+    assert [note[:2] for note in page.each("td:nth-child(8) small")] == ["<1"] * sum(
+        table["gold"].isna()
+    )
+    Select(page["#colour"]).select_by_value("column:kind")
+    names = page.each("[data-unit]", "e.ariaLabel.split(', ')[2].slice(0, 3)")
+    assert names == list(som.categories_[3][som.level_shares_[3].argmax(axis=1)])

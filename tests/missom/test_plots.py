@@ -377,3 +377,16 @@ def test_names_that_do_not_repeat_are_written_in_their_cells(som, X, ax):
         expected = own if len(own) <= 3 else [*own[:2], f"+{len(own) - 2}"]
         assert written.pop(tuple(som.grid_.positions[unit])) == expected
     assert not written
+
+
+def test_planes_of_categories_and_log_columns(X):
+    mixed = X.assign(kind=np.where(X["pH"] > 0, "b", "a"), gold=np.exp(3 * X["pH"]))
+    som = fitted(mixed, log_features=["gold"])
+    kind, gold = plots.component_planes(som, Figure().subplots(2), columns=["kind", "gold"])
+    legend = kind.get_legend()
+    assert [text.get_text() for text in legend.texts] == ["a", "b"]
+    colours = np.array([patch.get_facecolor()[:3] for patch in legend.get_patches()])
+    likeliest = som.level_shares_[3].argmax(axis=1)
+    assert_allclose(kind.collections[0].get_facecolor()[:, :3], colours[likeliest])
+    logs = np.log(som.codes_[:, 4])
+    assert_allclose(gold.collections[0].norm(som.codes_[:, 4]), (logs - logs.min()) / np.ptp(logs))

@@ -208,7 +208,7 @@ function showRows() {
   chosenRows.sort((a, b) => isSought(b) - isSought(a));
   const where = chosen.length === 1 ? `Unit ${chosen[0]}` : counted(chosen.length, "unit");
   const sample = chosenRows.length < rowsIn(chosen)
-    ? `, of which a sample of ${chosenRows.length} is listed`
+    ? `, of which a sample of ${chosenRows.length.toLocaleString("en")} is listed`
     : "";
   byId("listed").textContent = `${where}: ${counted(rowsIn(chosen), "row")}${sample}`;
   byId("listing").hidden = !chosen.length;

@@ -9,6 +9,7 @@ import pandas as pd
 
 from missom._shared.types import Ints
 from missom.plots._common import level_text
+from missom.plots._explorer.notes import notes_on_fills
 from missom.plots._explorer.rows import Rows
 
 _MOST_INDEX_BYTES = 3_000_000
@@ -56,7 +57,7 @@ def _sample(units: Ints, shuffled: Ints, most: int) -> Ints:
 
 
 def _listing(rows: Rows, listed: Ints, columns: list[int]) -> dict[str, Any]:
-    notes = _notes(rows, listed, columns)
+    notes = notes_on_fills(rows, listed, columns)
     return {
         "numbers": (listed + 1).tolist(),
         "units": rows.units[listed].tolist(),
@@ -81,30 +82,3 @@ def _cells(rows: Rows, listed: Ints, position: int) -> list[Any]:
         column = column.astype(str).astype(float)
     values = column.to_numpy(float, na_value=np.nan)
     return np.where(np.isfinite(values), values.astype(object), None).tolist()
-
-
-def _notes(rows: Rows, listed: Ints, columns: list[int]) -> dict[int, dict[int, str]]:
-    """For each column, what is said under each filled cell, by the row's place in the list."""
-    gappy = np.flatnonzero(rows.gaps[listed].any(axis=1))
-    has_posterior = rows.som.imputation == "posterior" and len(gappy) > 0
-    if has_posterior:
-        ends = rows.som.imputation_interval(**rows.arguments(listed[gappy]))
-        low, high = map(pd.DataFrame, ends)
-    notes = {}
-    for j in columns:
-        at = np.flatnonzero(rows.gaps[listed[gappy], j])
-        if has_posterior:
-            texts = list(map(_range_text, low.iloc[at, j], high.iloc[at, j]))
-        elif rows.errors is not None and np.isfinite(error := rows.errors[j]):
-            texts = [f"± {float(f'{error:.2g}'):g}"] * len(at)
-        else:
-            texts = [""] * len(at)
-        notes[j] = dict(zip(gappy[at].tolist(), texts, strict=True))
-    return notes
-
-
-def _range_text(low: float, high: float) -> str:
-    if not low < high:
-        return ""
-    digits = 2 + int(min(max(np.log10(max(-low, high) / (high - low)) + 0.7, 0), 13))
-    return " to ".join(level_text(float(f"{end:.{digits}g}")) for end in (low, high))

@@ -5,6 +5,7 @@ import hashlib
 import html
 import os
 from importlib.resources import files
+from itertools import compress
 from typing import Any
 
 import jinja2
@@ -13,6 +14,8 @@ import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
 from missom import MissSOM, __version__
+from missom._columns.bounds import Bounds
+from missom._columns.inputs import as_table
 from missom._holdout import can_hide, holdout_errors
 from missom._shared.files import write_text
 from missom._shared.types import Floats
@@ -23,8 +26,8 @@ from missom.plots._explorer.listing import as_json, describe_rows, size_of
 from missom.plots._explorer.rows import Rows
 from missom.plots._explorer.units import describe_units, shown_columns
 from missom.plots._labels import checked_labels, names_per_unit
-from missom.plots._variables import variables_of
 
+_ERROR_ROWS = 5_000
 MOST_BYTES = 12_000_000
 _BYTES_PER_CELL = 200
 # On a wider map, names would be too small to read on any screen.
@@ -50,7 +53,14 @@ class Explorer:
 
 
 def explore(
-    som: MissSOM, X: Any, *, label: Any = None, clusters: Any = None, title: str = "Map"
+    som: MissSOM,
+    X: Any,
+    *,
+    label: Any = None,
+    clusters: Any = None,
+    title: str = "Map",
+    lower: Any = None,
+    upper: Any = None,
 ) -> Explorer:
     """Make the interactive map of ``missom map`` for a fitted map and a table.
 
@@ -66,6 +76,8 @@ def explore(
     clusters : int or array-like of shape (K,), optional
         A number of clusters, or each unit's cluster. By default the best of 2 to 8 by silhouette.
     title : str, default="Map"
+    lower, upper : optional
+        What is known of the gaps in the map's columns, as for `MissSOM.transform`.
 
     Returns
     -------
@@ -78,15 +90,16 @@ def explore(
         if label not in getattr(X, "columns", []):
             raise ValueError(f"label {label!r} is not a column of X.")
         label = X[label]
-    units = row_units(som, table)
+    units = row_units(som, table, lower, upper)
     if label is not None:
         label = checked_labels(label, len(units)).reset_index(drop=True)
         if label.name not in [*others, *getattr(table, "columns", [])]:
             others[label.name or "label"] = label
-    names = [variable.name for variable in variables_of(som)]
-    filled = pd.DataFrame(som.transform(table)).set_axis(names, axis=1)
-    given = table if isinstance(table, pd.DataFrame) else filled.mask(missing_cells(table))
-    rows = Rows(som, given, filled, units, others, label)
+    filled = pd.DataFrame(som.transform(table, lower=lower, upper=upper))
+    given = table if isinstance(table, pd.DataFrame) else pd.DataFrame(as_table(table))
+    rows = Rows(
+        som, given, filled, units, others, label, bounds=_per_cell(som, table, lower, upper)
+    )
     if som.imputation != "posterior" and rows.gaps.any():
         rows.errors = _typical_errors(rows)
     return Explorer(render(rows, best_clusters(som) if clusters is None else clusters, title))
@@ -123,6 +136,7 @@ def render(rows: Rows, clusters: Any, title: str, below: str = "") -> str:
         content=content,
         rows=rows,
         n_columns=len(columns),
+        n_used=np.sum(~rows.som.ignored_features_),
         box=[low, high - low],
         outlines=outlines,
         boundaries=boundary_sides(grid, of_unit) * flip,
@@ -143,21 +157,29 @@ def _split(som: MissSOM, X: Any) -> tuple[Any, pd.DataFrame]:
     known = list(getattr(som, "feature_names_in_", X.columns))
     if absent := [name for name in known if name not in X]:
         raise ValueError(f"X lacks the map's columns {absent}.")
-    others = X.drop(columns=known)
+    others = X.drop(columns=list(compress(known, ~som.ignored_features_)))
     is_plain = X.index.equals(pd.RangeIndex(len(X))) and X.index.name is None
     return X[known], others.reset_index(drop=is_plain, allow_duplicates=True)
 
 
-def _typical_errors(rows: Rows) -> Floats | None:
+def _per_cell(som: MissSOM, table: Any, lower: Any, upper: Any) -> dict[str, Floats]:
+    """Return the bounds as (n, p) arrays, so that they can follow a sample of the rows."""
+    table = as_table(table)
+    bounds = Bounds.read(lower, upper, table, np.ones(som.n_features_in_, np.bool_))
+    if bounds is None:
+        return {}
+    ends = (np.broadcast_to(end, table.shape) for end in bounds.ends)
+    return dict(zip(("lower", "upper"), ends, strict=True))
+
+
+def _typical_errors(rows: Rows) -> pd.DataFrame | None:
     """Hide known cells from the fitted map, which is not refitted, and score its fills."""
-    values = rows.given.to_numpy(float, na_value=np.nan)
-    if not can_hide(values):
+    rng = np.random.default_rng(0)
+    sample = rows.arguments(rng.permutation(len(rows.units))[:_ERROR_ROWS])
+    if not can_hide(sample["X"]):
         return None
 
-    def fill(masked: Any, *_: Any) -> dict[str, Floats]:
-        names = getattr(rows.som, "feature_names_in_", None)
-        table = masked if names is None else pd.DataFrame(masked, columns=names)
-        return {"map": np.asarray(rows.som.transform(table))}
+    def fill(masked: Any, lower: Any, upper: Any) -> dict[str, Any]:
+        return {"map": rows.som.transform(masked, lower=lower, upper=upper)}
 
-    errors = holdout_errors(fill, MissSOM(), values, 0.1, 3, np.random.default_rng(0))
-    return errors["map"]["rmse"].to_numpy()
+    return holdout_errors(fill, rows.som, share=0.1, repeats=3, rng=rng, **sample)["map"]

@@ -9,7 +9,7 @@ import pandas as pd
 
 from missom import MissSOM
 from missom._shared.types import Bools, Floats, Ints
-from missom.plots._common import are_names, missing_cells
+from missom.plots._common import are_names, mean_per_unit, missing_cells
 from missom.plots._variables import Variable, variables_of
 
 
@@ -27,8 +27,8 @@ class Rows:
     others : DataFrame of shape (n, m)
         IDs, names and whatever else is listed and searched, but took no part in the map.
     label : Series of shape (n,), optional
-    errors : ndarray of shape (p,), optional
-        Each column's error on hidden cells, which stands in for a posterior.
+    errors : DataFrame, optional
+        As from `estimate_imputation_error`. They stand in for a posterior.
     bounds : dict of str to ndarray of shape (n, p)
         The ``lower`` and ``upper`` bounds, if any.
     """
@@ -39,7 +39,7 @@ class Rows:
     units: Ints
     others: pd.DataFrame
     label: pd.Series | None = None
-    errors: Floats | None = None
+    errors: pd.DataFrame | None = None
     bounds: dict[str, Floats] = field(default_factory=dict)
 
     @cached_property
@@ -48,7 +48,8 @@ class Rows:
 
     @cached_property
     def gaps(self) -> Bools:
-        return missing_cells(self.given)
+        """The cells that were filled."""
+        return missing_cells(self.given) & ~missing_cells(self.filled)
 
     @cached_property
     def counts(self) -> Ints:
@@ -63,8 +64,7 @@ class Rows:
 
     def mean_per_unit(self, values: Floats | Bools) -> Floats:
         """Average `values`, of shape (n,), over each unit's rows. An empty unit gets NaN."""
-        sums = np.bincount(self.units + 1, np.nan_to_num(values), len(self.counts) + 1)[1:]
-        return sums / np.where(self.counts > 0, self.counts, np.nan)
+        return mean_per_unit(self.som, self.units, values)
 
     def arguments(self, rows: Ints) -> dict[str, Any]:
         """Return the keywords that hand some rows, with their bounds, to a method of the map."""

@@ -8,10 +8,10 @@ import pandas as pd
 from matplotlib.colors import to_hex
 
 from missom._shared.types import Floats, Ints
-from missom.plots._common import PALETTE, are_names, cluster_colour, level_text
+from missom.plots._common import are_names, cluster_colour, level_text
 from missom.plots._explorer.rows import Rows
 from missom.plots._labels import group_labels
-from missom.plots._variables import Variable
+from missom.plots._variables import Variable, positive
 
 MOST_COLUMNS = 2_000
 MOST_CODE_CELLS = 200_000
@@ -21,9 +21,10 @@ Json = dict[str, Any]
 
 def shown_columns(rows: Rows) -> list[int]:
     """Return the positions of the columns that fit in the page, from the first on."""
-    widths = np.cumsum([len(variable.levels) or 1 for variable in rows.variables])
+    used = np.flatnonzero(~rows.som.ignored_features_)
+    widths = np.cumsum([len(rows.variables[j].levels) or 1 for j in used])
     fitting = np.searchsorted(widths * len(rows.counts), MOST_CODE_CELLS, side="right")
-    return list(range(np.clip(fitting, 1, MOST_COLUMNS)))
+    return used[: np.clip(fitting, 1, MOST_COLUMNS)].tolist()
 
 
 def describe_units(rows: Rows, clusters: Ints, names: list[str], columns: list[int]) -> Json:
@@ -44,13 +45,16 @@ def describe_units(rows: Rows, clusters: Ints, names: list[str], columns: list[i
         name = str(rows.label.name or "Label")
         traits += _level_traits(rows, name, levels, of_row)
         shares = np.column_stack([rows.mean_per_unit(of_row == i) for i in range(len(levels))])
-        layers.insert(0, _classes("label", name, levels, shares, shades))
+        commonest = np.nan_to_num(shares).argmax(axis=1)
+        layers.insert(0, _classes("label", name, commonest, shares.max(axis=1), levels, shades))
     for position in columns:
         variable, values = rows.variables[position], rows.filled.iloc[:, position]
         layers.append(_code_layer(variable) | {"isCode": True})
         if variable.levels:
-            of_row = pd.Index(variable.levels).get_indexer(values)
-            traits += _level_traits(rows, variable.name, layers[-1]["levels"], of_row)
+            of_row = pd.Index(variable.levels, dtype=object).get_indexer(values.astype(object))
+            traits += _level_traits(
+                rows, variable.name, list(map(level_text, variable.levels)), of_row
+            )
         else:
             traits += _number_traits(rows, variable, values.to_numpy(float, na_value=np.nan))
     return {
@@ -67,9 +71,7 @@ def _code_layer(variable: Variable) -> Json:
     key = f"column:{variable.name}"
     if not variable.levels:
         return _scale(key, variable.name, variable.codes, variable.is_log)
-    levels = [level_text(level) for level in variable.levels]
-    colours = [PALETTE[level % len(PALETTE)] for level in range(len(levels))]
-    return _classes(key, variable.name, levels, variable.codes, colours)
+    return _classes(key, variable.name, *variable.likeliest())
 
 
 def _scale(key: str, name: str, values: Floats, is_log: bool = False) -> Json:
@@ -82,20 +84,20 @@ def _scale(key: str, name: str, values: Floats, is_log: bool = False) -> Json:
         "name": name,
         "values": _rounded(values, digits + 2),
         "digits": digits,
-        "isLog": bool(is_log and (known > 0).any()),
+        "isLog": is_log,
     }
 
 
-def _classes(key: str, name: str, levels: list[str], shares: Floats, colours: list[Any]) -> Json:
-    most = shares.max(axis=1)
-    commonest = np.nan_to_num(shares).argmax(axis=1)
+def _classes(
+    key: str, name: str, entries: Ints, shares: Floats, levels: list[str], colours: list[Any]
+) -> Json:
     return {
         "key": key,
         "name": name,
         "levels": levels,
         "colours": [to_hex(colour) for colour in colours],
-        "values": np.where(most > 0, commonest.astype(object), None).tolist(),
-        "shares": _rounded(most, 2),
+        "values": np.where(shares > 0, entries.astype(object), None).tolist(),
+        "shares": _rounded(shares, 2),
     }
 
 
@@ -108,9 +110,8 @@ def _level_traits(rows: Rows, name: str, levels: list[str], of_row: Ints) -> lis
 
 def _number_traits(rows: Rows, variable: Variable, values: Floats) -> list[Json]:
     """Each unit's mean as a z-score, on the scale on which the map sees the column."""
-    is_log = variable.is_log and bool((values > 0).any())
-    if is_log:
-        values = np.log(np.maximum(values, values[values > 0].min() / 2))
+    if is_log := variable.is_log:
+        values = np.log(positive(values))
     known = values[(rows.units >= 0) & np.isfinite(values)]
     if not len(known) or not (span := np.ptp(known)):
         return []
