@@ -29,8 +29,6 @@ from missom._som.units import mean_neighbor_distance, ward_clusters
 if TYPE_CHECKING:
     from missom._posterior import Posterior
 
-# Under the paper's rule, the part of a level's probability that comes from the whole column.
-_COLUMN_SHARE = 0.05
 _BOUNDS_WANTED = {"lower": True, "upper": True}
 
 
@@ -280,7 +278,7 @@ class MissSOM(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         """Return each level's probability: for each category, a frame of shape (n, n_levels).
 
         The keys are the columns' names, or for an array their positions. An observed level has
-        probability 1. Under the paper's rule these are the levels' shares around the winner.
+        probability 1. Under the paper's rule the units vote, each by its nearness to the row.
         """
         given = self._read(X, lower, upper)
         return given.probabilities(self._estimate(given.cells))
@@ -373,8 +371,8 @@ class MissSOM(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         self.training_curve_, self.n_iter_ = fitted.curve, len(fitted.curve)
         self.categories_ = fitted.schema.levels
         self.log_features_, self.ignored_features_ = self._schema.logs.chosen, self._schema.ignored
-        self._column_means = self._indicators.decode(fitted.space.center[None])
-        self.center_ = fitted.schema.one_per_column(self._column_means)[0]
+        means = self._indicators.decode(fitted.space.center[None])
+        self.center_ = fitted.schema.one_per_column(means)[0]
         self.scale_ = fitted.space.scale[self._indicators.firsts]
 
     def _table(self, X: ArrayLike, *, reset: bool) -> Table:
@@ -411,8 +409,11 @@ class MissSOM(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         if self.imputation == "posterior":
             return self._fitted_posterior().mean(cells.in_float64())
         radius = 0.0 if self.algorithm == "cottrell" else self._last_radius
-        filled = self._codebook().impute(self._indicators.encode(cells), self.neighborhood, radius)
-        return self._indicators.decode(filled).blended(self._column_means, _COLUMN_SHARE)
+        codebook, cells = self._codebook(), self._indicators.encode(cells)
+        filled = codebook.impute(cells, self.neighborhood, radius)
+        if self.categories_:
+            codebook.vote(cells, filled, self._indicators.columns, self.training_curve_[-1])
+        return self._indicators.decode(filled)
 
     def _fitted_posterior(self) -> "Posterior":
         if self._posterior is None:

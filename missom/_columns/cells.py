@@ -88,10 +88,3 @@ class Estimates:
 
     values: Floats
     shares: dict[int, Floats] = field(default_factory=dict)
-
-    def blended(self, other: "Estimates", part: float) -> "Estimates":
-        """Take a part of the shares from `other`, and choose the levels anew. Works in place."""
-        for j, shares in self.shares.items():
-            shares += part * (other.shares[j] - shares)
-            self.values[:, j] = shares.argmax(axis=1)
-        return self

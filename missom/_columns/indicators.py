@@ -20,6 +20,7 @@ class Indicators:
         self._ends = np.cumsum(widths)
         self.firsts = self._ends - widths
         self.source = np.repeat(np.arange(len(widths)), widths)  # Each new column's origin.
+        self.columns = np.flatnonzero(kinds.n_levels[self.source])  # Those that are indicators.
 
     def encode(self, cells: Cells) -> Cells:
         if not self._categories:

@@ -11,7 +11,7 @@ import numpy as np
 from missom._shared.truncated import truncate
 from missom._shared.types import Bools, Floats, Floats32, Ints
 
-NOISE = 0.5  # The normal's standard deviation, as a share of its column's.
+NOISE = 0.6  # The normal's standard deviation, as a share of its column's.
 
 _MOST_STEPS, _SETTLED = 500, 1e-3
 _ANYWHERE = np.array([-1e30, 1e30], np.float32)

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple, TypeVar
 
 import numpy as np
+from scipy.special import softmax
 
 from missom._columns.cells import Cells
 from missom._shared.chunks import map_chunks, row_chunks
@@ -14,6 +15,9 @@ from missom._som.neighborhood import to_blocks
 from missom._som.space import Space, WorkingTable
 
 T = TypeVar("T")
+
+_VOTE_REACH = 3.0
+_COLUMN_SHARE = 0.04  # Of a level's probability, this comes from the whole column: none is 0.
 
 
 class Loss(NamedTuple):
@@ -53,6 +57,25 @@ class Codebook:
 
         self._each_chunk(X, fill)
         return filled
+
+    def vote(self, X: Cells, filled: Floats, columns: Ints, error: float) -> None:
+        """Fill the gaps of these indicator columns anew, from all units.
+
+        A map splits on a category, so most units hold one level, and the winner alone would be
+        sure of it. Here unit k has the weight exp(-d_k / (2 t)), with d_k its squared distance
+        and t a multiple of the map's `error` per cell.
+        """
+        space, codes = self._space, self._inner_codes
+        variance = error ** (2 / space.power) * space.stretch.max() ** 2
+        reach = 2 * _VOTE_REACH * max(variance, np.finfo(np.float32).tiny)
+        for chunk in row_chunks(len(X), max(codes.shape)):
+            rows = chunk.start + np.flatnonzero(np.isnan(X.values[chunk, columns]).any(axis=1))
+            table, cells = space.table(X[rows]), np.ix_(rows, columns)
+            distances = table.observed @ codes.T**2 - 2 * table.values @ codes.T
+            shares = softmax(-distances / reach, axis=1) @ self._codes[:, columns]
+            shares += _COLUMN_SHARE * (space.center[columns] - shares)
+            shares[table.n_observed == 0] = space.center[columns]
+            filled[cells] = np.where(np.isnan(X.values[cells]), shares, filled[cells])
 
     def winner_distances(self, X: Cells) -> Floats:
         """Return each row's weighted power mean of its observed gaps to its winner."""

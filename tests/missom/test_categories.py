@@ -66,6 +66,16 @@ def test_probabilities_agree_with_the_fills(rule):
         assert (table[X[name].notna()].max(axis=1) == 1).all()
 
 
+def test_probabilities_under_the_papers_rule_are_near_the_truth():
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=(3000, 1)) + 0.1 * rng.normal(size=(3000, 4))
+    chance = 1 / (1 + np.exp(-1.5 * x[:, 0]))
+    X = pd.DataFrame(x).assign(yes=rng.random(3000) < chance).rename(columns=str)
+    found = quick(grid=(8, 6)).fit(X).imputation_proba(X.assign(yes=None))["yes"][True]
+    bins = np.digitize(found, [0.25, 0.5, 0.75])
+    assert_allclose(found.groupby(bins).mean(), pd.Series(chance).groupby(bins).mean(), atol=0.12)
+
+
 def test_a_category_weighs_as_one_column_and_an_ordered_one_uses_its_order():
     labels = pd.Categorical(list("abcde") * 8)
     for ordered in (False, True):

@@ -53,7 +53,7 @@ def test_a_bound_steers_the_winner_and_the_fill_is_a_truncated_mean():
     som, row = quick(algorithm="cottrell").fit(truth), np.full((1, 4), np.nan)
     for side, bound in (("upper", -1.0), ("lower", 1.0)):
         bounds = {side: {0: bound}}
-        code, sd = som.codes_[som.predict(row, **bounds)[0]], truth[:, 0].std() / 2
+        code, sd = som.codes_[som.predict(row, **bounds)[0]], 0.6 * truth[:, 0].std()
         assert code[0] / bound > 1
         ends = np.sort([(bound - code[0]) / sd, bound * np.inf])
         expected = [stats.truncnorm.mean(*ends, code[0], sd), *code[1:]]
