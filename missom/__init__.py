@@ -10,11 +10,19 @@ if TYPE_CHECKING:
     from missom._estimator import MissSOM
     from missom._holdout import estimate_imputation_error
     from missom._io.frames import read_table
+    from missom._multiple import multiple_imputations
     from missom._som.codebook import Loss
     from missom._som.grid import Grid
 
 __version__ = "0.1.0"
-__all__ = ["Grid", "Loss", "MissSOM", "estimate_imputation_error", "read_table"]
+__all__ = [
+    "Grid",
+    "Loss",
+    "MissSOM",
+    "estimate_imputation_error",
+    "multiple_imputations",
+    "read_table",
+]
 
 # Loaded on first use: scikit-learn and numba take over a second, which `--help` need not wait for.
 _MODULE_OF = {
@@ -22,6 +30,7 @@ _MODULE_OF = {
     "Loss": "_som.codebook",
     "MissSOM": "_estimator",
     "estimate_imputation_error": "_holdout",
+    "multiple_imputations": "_multiple",
     "read_table": "_io.frames",
 }
 

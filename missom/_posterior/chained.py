@@ -20,9 +20,8 @@ _LOGISTIC_STEPS = 12  # In each sweep, from where the last one stopped.
 _DONORS = 20
 
 
-def chain(starts: Floats, cells: Cells, kinds: Kinds, rng: np.random.Generator) -> Floats:
-    """Redraw the gaps of `cells` in each of the completed tables `starts`, of shape (m, n, p)."""
-    tables = starts.copy()
+def chain(tables: Floats, cells: Cells, kinds: Kinds, rng: np.random.Generator) -> Floats:
+    """Redraw the gaps of `cells` in each of the completed `tables` (m, n, p), and return them."""
     columns = [_Column.of(cells, j, n_levels) for j, n_levels in enumerate(kinds.n_levels)]
     varying = [column for column in columns if column is not None]
     if any(column.gaps.any() for column in varying):
@@ -83,7 +82,12 @@ def _run(tables: Floats, columns: list[_Column], rng: np.random.Generator) -> No
     design = np.concatenate([np.ones((m, 1, n)), *blocks], axis=1)
     ends = np.cumsum([1, *(column.width for column in columns)])
     steps = [
-        (column, own, _chosen_predictors(design[0], own), _Logistic() if column.is_category else None)
+        (
+            column,
+            own,
+            _chosen_predictors(design[0], own),
+            _Logistic() if column.is_category else None,
+        )
         for column, own in zip(columns, map(slice, ends, ends[1:]), strict=False)
         if column.gaps.any()
     ]
