@@ -3,27 +3,19 @@
 import math
 import os
 from dataclasses import dataclass
+from typing import Any
 
-import numpy as np
 import pandas as pd
-from scipy import special
 
-from missom._shared.types import Floats
-from simulations._reporting.scoreboard import ERRORS, LABELS
-from simulations._reporting.statistics import inference
-from simulations._reporting.tables.exhibit import one_line, percent
-from simulations._results.run import load_run
+from simulations._reporting.scoreboard import TIMES, Scoreboard
+from simulations._reporting.statistics import timing
+from simulations._reporting.statistics.changes import find_changes
+from simulations._reporting.wording import counted, one_line, percent
+from simulations._results.run import Declaration, load_run
 from simulations._results.scores_csv import CELL
 
 _FIT = [*CELL, "method"]
-_FEW_REPLICATES = 10
-_ROUNDING = 1e-5
-# Shifts of the mean that count for nothing, however large as a ratio.
-_NEGLIGIBLE = {"topographic_error": 0.005, "seconds": 0.002}
-# A change that needs no test: this factor and this amount, in every paired fit.
-_GROSS_FACTOR, _GROSS_AMOUNT = 1.5, 0.1
-_CHANGE_COLUMNS = ["method", "dataset", "score", "pairs", "risen", "replicates", "mean_a", "mean_b"]
-_CHANGE_COLUMNS += ["ratio", "low", "high", "p", "gross", "material"]
+_TERMINAL_WIDTH = 120
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,12 +27,13 @@ class Comparison:
     text : str
         The findings, for a terminal.
     regressed : bool
-        Whether an error got worse or a fit newly fails.
+        Whether a score got worse, on a dataset or in one scenario, or a fit newly fails.
     slower : bool
         Whether a method got slower.
     changes : pandas.DataFrame
-        One row per method, dataset and score, with the ratio B / A, its 95% interval, the
-        adjusted p-value and the outcome: ``better``, ``worse``, ``same`` or ``unclear``.
+        One row per method, dataset and score, with an empty mechanism, and one for each of its
+        scenarios: the two means, the adjusted p-value and the outcome, which is ``better``,
+        ``worse``, ``same`` or ``unclear``.
     """
 
     text: str
@@ -55,7 +48,7 @@ def compare_runs(
     *,
     alpha: float = 0.05,
     tolerance: float = 0.02,
-    time_tolerance: float = 0.25,
+    time_tolerance: float = timing.TOLERANCE,
 ) -> Comparison:
     """Pair the fits of two runs, and tell what got better or worse from A to B.
 
@@ -64,9 +57,9 @@ def compare_runs(
     folder_a, folder_b : path-like
         The result folders of the old run and the new one.
     alpha : float, default=0.05
-        The level of the tests, after Holm's adjustment over all errors (and, apart, all times).
+        The chance of any false alarm, over all scores, datasets and scenarios.
     tolerance, time_tolerance : float, default=0.02 and 0.25
-        The relative change that an error, or a time, must be shown to exceed.
+        The relative change that a score must be shown to exceed, and that a time must exceed.
 
     Returns
     -------
@@ -83,7 +76,8 @@ def compare_runs(
     for name, value in (("tolerance", tolerance), ("time_tolerance", time_tolerance)):
         if not 0 <= value < math.inf:
             raise ValueError(f"{name} must be a finite number from 0 up, not {value}")
-    a, b = load_run(folder_a).scores, load_run(folder_b).scores
+    old, new = (Scoreboard(load_run(folder)) for folder in (folder_a, folder_b))
+    a, b = old.scores, new.scores
     _require_same_data(a, b)
     pairs = a.merge(b, on=_FIT, suffixes=("_a", "_b"))
     if pairs.empty:
@@ -92,33 +86,38 @@ def compare_runs(
             "mechanism, rate, replicate and method in both"
         )
 
-    changes = _changes(pairs, alpha, tolerance, time_tolerance)
     was, now = pairs["status_a"], pairs["status_b"]
+    both = pairs[(was == "ok") & (now == "ok")]
+    scores = {name: new.declared[name] for name in new.judged if name in old.judged}
+    changes = find_changes(
+        both, list(scores.values()), alpha=alpha, tolerance=tolerance, time_tolerance=time_tolerance
+    )
     broken = pairs[
         ((was == "ok") & (now != "ok"))
         | ((was == "not_applicable") & now.isin(["failed", "timeout"]))
     ]
-    worse = changes.loc[changes["outcome"] == "worse", "score"]
-    n_worse, n_slower = int((worse != "seconds").sum()), int((worse == "seconds").sum())
+    worse = changes[changes["outcome"] == "worse"].drop_duplicates(["method", "dataset", "score"])
+    n_slower = int(worse["score"].isin(TIMES).sum())
+    n_worse = len(worse) - n_slower
     regressed = n_worse > 0 or len(broken) > 0
     lines = [
         f"A: {folder_a}",
         f"B: {folder_b}",
         f"Paired fits: {len(pairs):,}. Changes are from A to B. Tolerance: {percent(tolerance)} "
-        f"in errors, {percent(time_tolerance)} in time.",
-        *_change_lines(changes),
+        f"in scores, {percent(time_tolerance)} in time.",
+        *_grid_lines(changes, scores),
+        *_change_lines(changes, scores),
+        *_unjudged_lines(both, old, new),
         *_fit_lines("Newly without a result", broken, reasons=True),
         *_fit_lines("Newly with a result", pairs[(was != "ok") & (now == "ok")]),
         *_fit_lines("Failing in both", pairs[was.isin(["failed", "timeout"]) & (now != "ok")]),
         *_fit_lines("Only in A", _unpaired(a, b)),
         *_fit_lines("Only in B", _unpaired(b, a)),
         "",
-        f"{'Regression' if regressed else 'No regression shown'}. Errors worse: {n_worse}; "
+        f"{'Regression' if regressed else 'No regression shown'}. Scores worse: {n_worse}; "
         f"fits newly without a result: {len(broken)}; times slower: {n_slower}.",
     ]
-    unclear = changes[(changes["outcome"] == "unclear") & (changes["score"] != "seconds")]
-    if len(unclear):
-        lines.append(f"Errors unclear: {len(unclear)}. More replicates would settle them.")
+    lines += _doubt_lines(changes, scores)
     return Comparison("\n".join(map(one_line, lines)), regressed, n_slower > 0, changes)
 
 
@@ -136,104 +135,97 @@ def _require_same_data(a: pd.DataFrame, b: pd.DataFrame) -> None:
         )
 
 
-def _changes(
-    pairs: pd.DataFrame, alpha: float, tolerance: float, time_tolerance: float
-) -> pd.DataFrame:
-    records = []
-    ok = pairs[(pairs["status_a"] == "ok") & (pairs["status_b"] == "ok")]
-    for names, fits in ok.groupby(["method", "dataset"], sort=False):
-        wide = fits.pivot(index=["mechanism", "rate"], columns="replicate")
-        for score in (*ERRORS, "seconds"):
-            old, new = (wide[f"{score}_{run}"].to_numpy(dtype=float) for run in "ab")
-            if np.isfinite(old + new).any():
-                allowed = time_tolerance if score == "seconds" else tolerance
-                records.append((*names, score, *_change(old, new, allowed, score)))
-    changes = pd.DataFrame(records, columns=_CHANGE_COLUMNS).astype({"p": float})
-    changes["p"] = changes.groupby(changes["score"] == "seconds")["p"].transform(inference.holm)
-    changes["outcome"] = [
-        "same"
-        if not row.material
-        else "unclear"
-        if not (row.gross or row.p < alpha)
-        else "worse"
-        if row.ratio > 1
-        else "better"
-        for row in changes.itertuples()
-    ]
-    return changes.drop(columns=["gross", "material"])
-
-
-def _change(old: Floats, new: Floats, tolerance: float, score: str) -> tuple[float, ...]:
-    """Measure one change from two arrays of shape (scenarios, replicates)."""
-    paired = np.isfinite(old + new)
-    old, new = np.where(paired, old, np.nan), np.where(paired, new, np.nan)
-    # Each replicate's mean over scenarios is one observation.
-    seen = paired.any(axis=0)
-    ratio = inference.log_ratio(np.nanmean(new[:, seen], axis=0), np.nanmean(old[:, seen], axis=0))
-    mean_a, mean_b = float(np.nanmean(old)), float(np.nanmean(new))
-    excess = abs(ratio.value) - math.log1p(tolerance)
-    higher, lower = (new, old) if ratio.value > 0 else (old, new)
-
-    unmoved = np.allclose(old[paired], new[paired], rtol=_ROUNDING, atol=0)
-    material = not unmoved and excess > 0 and abs(mean_b - mean_a) > _NEGLIGIBLE.get(score, 0)
-    gross = paired.sum() > 1 and bool(
-        np.all((higher > np.maximum(_GROSS_FACTOR * lower, lower + _GROSS_AMOUNT))[paired])
-    )
-    # Scores that did not move are no test, and must not weaken the others through Holm's factor.
-    p = (
-        math.nan
-        if unmoved
-        else _p_value(ratio, excess, (higher - (1 + tolerance) * lower)[:, seen])
-    )
-    counts = (paired.sum(), (new > old).sum(), ratio.n)
-    return (*counts, mean_a, mean_b, *ratio.estimate()[:3], p, gross, material)
-
-
-def _p_value(ratio: inference.LogRatio, excess: float, beyond_tolerance: Floats) -> float:
-    """Test that the change exceeds the tolerance."""
-    if excess <= 0:
-        return 1.0
-    tests = []
-    if ratio.n > 1:
-        t = excess / ratio.standard_error if ratio.standard_error else math.inf
-        tests.append(2 * float(special.stdtr(ratio.n - 1, -t)))
-    if ratio.n < _FEW_REPLICATES and len(beyond_tolerance) > 1:
-        # Two or three replicates have next to no power. Each fit has its own seed, so the fits
-        # can rule out seed noise, provided that every replicate agrees.
-        agree = np.all(np.nanmean(beyond_tolerance, axis=0) > 0)
-        mostly_up = np.nanmedian(beyond_tolerance) > 0
-        tests.append(inference.wilcoxon(beyond_tolerance.ravel()) if agree and mostly_up else 1.0)
-    return min(1.0, len(tests) * min(tests, default=1.0)) if tests else 1.0
-
-
-def _change_lines(changes: pd.DataFrame) -> list[str]:
+def _grid_lines(changes: pd.DataFrame, scores: dict[str, Declaration]) -> list[str]:
+    """A row for each method and dataset, in as many grids as the scores need."""
     if changes.empty:
         return ["", "No fit has a result in both runs."]
-    scores = (*ERRORS, "seconds")
-    rows = [["Method", "Dataset", "Pairs", "Imputation", "Quantization", "Topographic", "Time"]]
-    for names, group in changes.groupby(["method", "dataset"], sort=False):
-        cells = {row.score: f"{_word(row)} {row.ratio - 1:+.1%}" for row in group.itertuples()}
-        rows.append([*names, str(group["pairs"].max()), *(cells.get(s, "-") for s in scores)])
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    lines = ["", *("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)]
-    if (changes["outcome"] == "unclear").any():
-        lines.append("unclear: beyond the tolerance, but noise could explain it.")
-    if len(moved := changes[changes["outcome"].isin(["better", "worse"])]):
-        lines.append("")
-    for row in moved.itertuples():
-        evidence = f"higher in {row.risen} of {row.pairs} fits"
-        if row.replicates >= _FEW_REPLICATES:
-            evidence += f"; 95% interval {row.low - 1:+.1%} to {row.high - 1:+.1%}"
-        lines.append(
-            f"{_word(row)}: {row.method} on {row.dataset}, {LABELS[row.score].lower()} "
-            f"{row.mean_a:.4g} -> {row.mean_b:.4g} ({evidence})"
-        )
+    cells: dict[tuple[str, str], dict[str, str]] = {}
+    for (*names, score), found in changes.groupby(["method", "dataset", "score"], sort=False):
+        cells.setdefault(tuple(names), {})[score] = _cell(*found.itertuples())
+    names = [
+        _column(["Method", *(m for m, _ in cells)]),
+        _column(["Dataset", *(d for _, d in cells)]),
+    ]
+    grids = [names]
+    for name, score in scores.items():
+        column = _column([score.label, *(row.get(name, "-") for row in cells.values())])
+        if sum(len(each[0]) for each in [*grids[-1], column]) > _TERMINAL_WIDTH and grids[-1][2:]:
+            grids.append(names)
+        grids[-1] = [*grids[-1], column]
+    return [
+        line
+        for grid in grids
+        for line in ["", *("".join(r).rstrip() for r in zip(*grid, strict=True))]
+    ]
+
+
+def _column(cells: list[str]) -> list[str]:
+    return [cell.ljust(max(map(len, cells)) + 2) for cell in cells]
+
+
+def _cell(whole: Any, *scenarios: Any) -> str:
+    """The dataset's outcome, unless single scenarios tell another story."""
+    outcomes = [scenario.outcome for scenario in scenarios]
+    apart = [word for word in ("worse", "better") if word in outcomes]
+    if set(apart) <= {whole.outcome}:
+        return f"{_word(whole.score, whole.outcome)} {_amount(whole)}"
+    counts = ", ".join(f"{_word(whole.score, word)} in {outcomes.count(word)}" for word in apart)
+    return f"{counts} of {len(scenarios)}"
+
+
+def _change_lines(changes: pd.DataFrame, scores: dict[str, Declaration]) -> list[str]:
+    moved = changes[changes["outcome"].isin(["better", "worse"])]
+    lines = [""] if len(moved) else []
+    for _, alike in moved.groupby(["method", "dataset", "score", "outcome"], sort=False):
+        # A change on the whole dataset stands for those of its scenarios.
+        for row in alike[: 1 if alike["mechanism"].iloc[0] == "" else None].itertuples():
+            lines.append(
+                f"{_word(row.score, row.outcome)}: {_described(row, scores)} "
+                f"(worse in {row.worsened} of {counted(row.pairs, 'fit')})"
+            )
     return lines
 
 
-def _word(change: tuple) -> str:
-    _, _, _, score, *_, outcome = change
-    words = {"worse": "SLOWER", "better": "faster"} if score == "seconds" else {"worse": "WORSE"}
+def _doubt_lines(changes: pd.DataFrame, scores: dict[str, Declaration]) -> list[str]:
+    unclear = changes[changes["outcome"] == "unclear"]
+    if unclear.empty:
+        return []
+    on_datasets = int((unclear["mechanism"] == "").sum())
+    largest = unclear.sort_values("relative", key=abs, ascending=False).itertuples()
+    return [
+        f"Beyond the tolerance, but unclear since noise could explain it: {on_datasets} on whole "
+        f"datasets, {len(unclear) - on_datasets} in scenarios. More replicates would settle them.",
+        f"The largest: {_described(next(largest), scores)}.",
+    ]
+
+
+def _unjudged_lines(both: pd.DataFrame, old: Scoreboard, new: Scoreboard) -> list[str]:
+    """Name the scores that one run lacks, altogether or for fits that succeeded in both."""
+    lines = []
+    for name in dict.fromkeys([*old.judged, *new.judged]):
+        if name not in old.judged or name not in new.judged:
+            lines.append(f"  {name}: only in {'A' if name in old.judged else 'B'}")
+        elif lost := int((both[f"{name}_a"].notna() & both[f"{name}_b"].isna()).sum()):
+            lines.append(f"  {name}: B lacks it for {counted(lost, 'fit')}")
+    return ["", "Not compared:", *lines] if lines else []
+
+
+def _described(change: Any, scores: dict[str, Declaration]) -> str:
+    where = f", {change.mechanism} {percent(change.rate)}" if change.mechanism else ""
+    return (
+        f"{change.method} on {change.dataset}{where}: {scores[change.score].label} "
+        f"{change.mean_a:.4g} -> {change.mean_b:.4g}"
+    )
+
+
+def _amount(change: Any) -> str:
+    if math.isnan(change.relative):
+        return f"{change.mean_b - change.mean_a:+.3g}"
+    return f"{change.relative:+.1%}"
+
+
+def _word(score: str, outcome: str) -> str:
+    words = {"worse": "SLOWER", "better": "faster"} if score in TIMES else {"worse": "WORSE"}
     return words.get(outcome, outcome)
 
 
@@ -247,5 +239,5 @@ def _fit_lines(title: str, fits: pd.DataFrame, *, reasons: bool = False) -> list
     for (method, dataset), group in fits.groupby(["method", "dataset"], sort=False):
         first = group.iloc[0]
         cause = f" (first: {first.status_b}, {first.reason_b[:200]})" if reasons else ""
-        lines.append(f"  {method} on {dataset}: {len(group)} fit{'s' * (len(group) > 1)}{cause}")
+        lines.append(f"  {method} on {dataset}: {counted(len(group), 'fit')}{cause}")
     return lines

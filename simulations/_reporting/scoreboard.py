@@ -1,5 +1,6 @@
 """A run's scores, arranged so that equal positions hold the same replicate."""
 
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,32 +11,7 @@ from simulations._results.run import Run
 from simulations._results.scores_csv import SCENARIO
 
 ERRORS = ("imputation_error", "quantization_error", "topographic_error")
-LABELS = {
-    "imputation_error": "Imputation error",
-    "quantization_error": "Quantization error",
-    "topographic_error": "Topographic error",
-    "ari": "ARI",
-    "seconds": "Time (s)",
-}
-_SD_OF_VARIANCE_5 = 5**0.5
-
-# Spelling out a default does not make a method or a dataset a different one.
-_PAPER_MISSOM = {"algorithm": "accelerated", "imputation": "neighborhood"}
-_PAPER_DATA: dict[str, dict[str, Any]] = {
-    "wine_noise": {"noise": 0.1},
-    "gaussian_mixture": {
-        "n_rows": 2000,
-        "n_columns": 5,
-        "n_groups": 4,
-        "correlation": 0.5,
-        "mean_sd": 5.0,
-    },
-}
-_MISSOM_VARIANTS = {
-    "basic": {"algorithm": "basic"},
-    "cottrell": {"algorithm": "cottrell"},
-    "posterior": {"imputation": "posterior"},
-}
+TIMES = ("seconds", "imputation_seconds")
 
 
 class Scenario(NamedTuple):
@@ -44,19 +20,31 @@ class Scenario(NamedTuple):
     rate: float
 
 
+class Scope(NamedTuple):
+    """Datasets that are summarised together."""
+
+    name: str
+    datasets: list[str]
+
+
 class Scoreboard:
-    """Scores by scenario, method and replicate, in the config's order."""
+    """Scores by scenario, method and replicate, in the config's order.
+
+    `declared` holds the scores that some fit has, and `judged` names those that are tested and
+    ranked. The first of `scopes` is the one to quote.
+    """
 
     def __init__(self, run: Run) -> None:
-        self.config = run.config
+        self.config = config = run.config
         self.scores = scores = run.scores
-        listed = run.config.get("missingness", {})
-        self.datasets = _in_order(scores["dataset"], run.config["datasets"])
-        self.methods = _in_order(scores["method"], run.config["methods"])
-        self.mechanisms = _in_order(scores["mechanism"], listed.get("mechanisms", ()))
+        listed = config.get("missingness", {})
+        self.datasets = _in_order(scores["dataset"], config["datasets"])
+        self.methods = _in_order(scores["method"], config["methods"])
+        self.mechanisms = _in_order(scores["mechanism"], run.mechanisms)
         self.rates = _in_order(scores["rate"], listed.get("rates", ()))
-        self.baseline: str = run.config.get("baseline") or next(iter(self.methods), "")
-        self.rivals = [m for m in self.methods if run.config["methods"][m].get("use") != "complete"]
+        self.baseline: str = config.get("baseline") or next(iter(self.methods), "")
+        self.rivals = [m for m in self.methods if config["methods"][m].get("use") != "complete"]
+        self.scopes = _scopes({name: config["datasets"][name] for name in self.datasets})
 
         replicates, position = np.unique(scores["replicate"], return_inverse=True)
         self.n_replicates = len(replicates)
@@ -73,14 +61,24 @@ class Scoreboard:
             Scenario(d, m, r) for d in self.datasets for m in self.mechanisms for r in self.rates
         ]
         self.scenarios = [scenario for scenario in every if self.methods_in(scenario)]
+        self.declared = {
+            name: declaration
+            for name, declaration in run.declared.items()
+            # Even a study in which every fit failed has something to show the failures under.
+            if name == "imputation_error" or np.isfinite(self._column(name)).any()
+        }
+        self.judged = [
+            name
+            for name, declaration in self.declared.items()
+            if declaration.better is not None and name != "imputation_seconds"
+        ]
 
     def values(self, score: str, scenario: Scenario, method: str) -> Floats:
         """One score per replicate; NaN where there is no result."""
-        if score not in self._columns:
-            column = np.append(self.scores[score].to_numpy(dtype=float), np.nan)
-            usable = (self._status == "ok") & np.isfinite(column)
-            self._columns[score] = np.where(usable, column, np.nan)
-        return self._columns[score][self._rows.get((*scenario, method), self._absent)]
+        return self._column(score)[self._rows.get((*scenario, method), self._absent)]
+
+    def losses(self, score: str, scenario: Scenario, method: str) -> Floats:
+        return as_loss(self.values(score, scenario, method), self.declared[score].better)
 
     def status(self, scenario: Scenario, method: str) -> NDArray[np.str_]:
         """One status per replicate; empty where the method was not run."""
@@ -97,41 +95,45 @@ class Scoreboard:
     def scenarios_of(self, *datasets: str) -> list[Scenario]:
         return [scenario for scenario in self.scenarios if scenario.dataset in datasets]
 
-    def roles(self) -> dict[str, str]:
-        """Map each unaltered built-in (``missom``, ``basic``, ``knn``...) to its name here."""
-        found: dict[str, str] = {}
-        for name, entry in self.config["methods"].items():
-            use = entry.get("use")
-            changed = _changed_params(entry, _PAPER_MISSOM if use == "missom" else {})
-            if not changed:
-                found.setdefault(use, name)
-            for role, params in _MISSOM_VARIANTS.items():
-                if use == "missom" and changed == params:
-                    found.setdefault(role, name)
-        return found
+    def scenarios_with(self, score: str) -> list[Scenario]:
+        """The scenarios that a score applies to: a table without labels has no ARI."""
+        seen = self.scores.loc[np.isfinite(self._column(score)[:-1]), SCENARIO]
+        found = set(seen.drop_duplicates().itertuples(index=False, name=None))
+        return [scenario for scenario in self.scenarios if scenario in found]
 
-    def paper_datasets(self) -> dict[str, str]:
-        """Map the paper's datasets, by name, to ``wine``, ``sd 5`` or ``variance 5``."""
-        found = {}
-        for name in self.datasets:
-            entry = self.config["datasets"][name]
-            generator = entry.get("generator")
-            changed = _changed_params(entry, _PAPER_DATA.get(generator, {}))
-            if generator == "wine_noise" and not changed:
-                found[name] = "wine"
-            elif generator == "gaussian_mixture" and set(changed) <= {"mean_sd"}:
-                if not changed:
-                    found[name] = "sd 5"
-                elif abs(changed["mean_sd"] - _SD_OF_VARIANCE_5) < 1e-3:
-                    found[name] = "variance 5"
-        return found
+    def methods_with(self, score: str) -> list[str]:
+        """All methods but those whose fits succeed without giving the score, such as coverage."""
+        names = self.scores["method"]
+        giving = set(names[np.isfinite(self._column(score)[:-1])].unique())
+        succeeding = set(names[self._status[:-1] == "ok"].unique())
+        return [method for method in self.methods if method in giving or method not in succeeding]
+
+    def is_signed(self, score: str) -> bool:
+        return bool((self._column(score) < 0).any())
+
+    def _column(self, score: str) -> Floats:
+        if score not in self._columns:
+            stored = self.scores.reindex(columns=[score]).to_numpy(dtype=float)
+            column = np.append(stored, np.nan)
+            usable = (self._status == "ok") & np.isfinite(column)
+            self._columns[score] = np.where(usable, column, np.nan)
+        return self._columns[score]
 
 
-def _changed_params(entry: dict[str, Any], defaults: dict[str, Any]) -> dict[str, Any]:
-    params = entry.get("params") or {}
-    return {k: v for k, v in params.items() if k not in defaults or defaults[k] != v}
+def as_loss(values: Floats, better: str | float | None) -> Floats:
+    """Turn a score so that lower is better: one with a target becomes the distance from it."""
+    if isinstance(better, int | float):
+        return np.abs(values - better)
+    return -values if better == "higher" else values
 
 
-def _in_order(column: Any, listed: Any) -> list[Any]:
+def _scopes(entries: dict[str, dict[str, Any]]) -> list[Scope]:
+    test = [name for name, entry in entries.items() if entry.get("test")]
+    others = [name for name in entries if name not in test]
+    parts = [Scope("test", test), Scope("development", others)] if test and others else []
+    return [*parts, Scope("all", list(entries))]
+
+
+def _in_order(column: Any, listed: Iterable[Any]) -> list[Any]:
     present = column.drop_duplicates().tolist()
     return [value for value in dict.fromkeys([*listed, *present]) if value in present]

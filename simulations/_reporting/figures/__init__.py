@@ -4,40 +4,38 @@ import os
 from pathlib import Path
 
 from simulations._reporting import gallery
-from simulations._reporting.figures import style
+from simulations._reporting.figures import files, style
 from simulations._reporting.figures.boxplots import draw_boxplots
+from simulations._reporting.figures.heatmap import draw_heatmap
+from simulations._reporting.figures.intervals import draw_ranks, draw_ratios
 from simulations._reporting.figures.tradeoff import draw_tradeoff
 from simulations._reporting.scoreboard import Scoreboard
 from simulations._results.run import Run
 
+_DRAW = {
+    gallery.RATIOS: draw_ratios,
+    gallery.RANKS: draw_ranks,
+    gallery.HEATMAPS: draw_heatmap,
+    gallery.BOXPLOTS: draw_boxplots,
+    gallery.TRADEOFF: draw_tradeoff,
+}
+
 
 def write_figures(run: Run, folder: str | os.PathLike[str]) -> list[Path]:
-    """Write the figures under ``folder/figures``, and remove those that the run no longer has.
+    """Write the figures under ``folder/figures``, and return the files.
 
-    Parameters
-    ----------
-    run : Run
-    folder : path-like
-        The result folder.
-
-    Returns
-    -------
-    list of Path
-        The files written: ``GROUP_ERROR`` for each figure group and each of the three errors,
-        and ``error_against_time``, each as PDF and PNG.
+    Each figure is a PNG. The small ones of one kind share a PDF, since embedding the font costs
+    more than drawing them.
     """
     board = Scoreboard(run)
     target = Path(folder, "figures")
+    documents: dict[str, list[gallery.Plate]] = {}
+    for plate in gallery.plates(board):
+        documents.setdefault(plate.document, []).append(plate)
     target.mkdir(parents=True, exist_ok=True)
     written = []
     with style.house_style():
-        for figure in gallery.boxplot_figures(board):
-            drawn = draw_boxplots(board, figure.methods, figure.score)
-            written += style.save(drawn, target / figure.stem)
-        if board.rivals:
-            written += style.save(draw_tradeoff(board), target / gallery.TRADEOFF)
-    for path in list(target.iterdir()):
-        # samefile, since a file system may ignore the case of a renamed group.
-        if gallery.OUR_FILES.fullmatch(path.name) and not any(map(path.samefile, written)):
-            path.unlink()
+        for name, plates in documents.items():
+            pages = ((_DRAW[p.kind](board, p), target / f"{p.stem}.png") for p in plates)
+            written += files.save(pages, target / f"{name}.pdf")
     return written

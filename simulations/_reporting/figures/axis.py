@@ -12,7 +12,6 @@ from missom._shared.types import Floats
 
 _BAND = 0.3  # height of the logarithmic band; the linear part has height 1
 _FLOOR = -0.1  # the strip under the data holds the marks for absent results
-NOTE_HEIGHT = -0.05
 
 
 @dataclass(frozen=True)
@@ -48,16 +47,30 @@ class ErrorAxis:
             height = height + _BAND * beyond / math.log(self.high / self.cut)
         return height
 
+    def value_at(self, positions: ArrayLike) -> Floats:
+        positions = np.asarray(positions, dtype=float)
+        linear = self.low + np.minimum(positions, 1) * (self.cut - self.low)
+        if self.high == self.cut:
+            return linear
+        return linear * (self.high / self.cut) ** (np.maximum(positions - 1, 0) / _BAND)
+
+    @property
+    def note_height(self) -> float:
+        return float(self.value_at(_FLOOR / 2))
+
     def draw(self, axes: Axes) -> None:
         ticks = MaxNLocator(7, steps=[1, 2, 5, 10]).tick_values(self.low, self.cut)
         ticks = [t for t in ticks if self.low - 0.03 * (self.cut - self.low) <= t <= self.cut]
         top = 1.05
+        limits = [self.value_at(_FLOOR), self.low + top * (self.cut - self.low)]
         if self.high > self.cut:
             top += _BAND
-            axes.axhspan(1, top, color="#f1f1f1", linewidth=0, zorder=0)
+            limits[1] = self.value_at(top)
+            axes.set_yscale("function", functions=(self.position, self.value_at))
+            axes.axhspan(self.cut, limits[1], color="#f1f1f1", linewidth=0, zorder=0)
             axes.text(
                 1.004,
-                (1 + top) / 2,
+                self.value_at((1 + top) / 2),
                 "log scale",
                 transform=axes.get_yaxis_transform(),
                 rotation=90,
@@ -71,6 +84,6 @@ class ErrorAxis:
                 last = self.position(ticks[-1]) if ticks else 0
                 if tick > self.cut and last + 0.11 < self.position(tick) < top:
                     ticks.append(tick)
-        axes.set_yticks(self.position(ticks), [f"{round(tick, 12) + 0.0:.5g}" for tick in ticks])
-        axes.set_ylim(_FLOOR, top)
+        axes.set_yticks(ticks, [f"{round(tick, 12) + 0.0:.5g}" for tick in ticks])
+        axes.set_ylim(*limits)
         axes.grid(axis="y")

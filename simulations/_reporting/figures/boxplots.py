@@ -1,46 +1,52 @@
-"""The paper's figures: one error of several methods, by dataset, mechanism and rate."""
+"""The paper's figures: one score of several methods, by dataset, mechanism and rate."""
 
 import itertools
-from dataclasses import dataclass
+import warnings
+from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
+import seaborn as sns
+from matplotlib import MatplotlibDeprecationWarning
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.cbook import boxplot_stats
-from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from missom._shared.types import Floats
 from simulations._reporting.figures import style
-from simulations._reporting.figures.axis import NOTE_HEIGHT, ErrorAxis
-from simulations._reporting.scoreboard import LABELS, Scenario, Scoreboard
-from simulations._reporting.tables.exhibit import percent
+from simulations._reporting.figures.axis import ErrorAxis
+from simulations._reporting.gallery import Plate
+from simulations._reporting.scoreboard import Scenario, Scoreboard
+from simulations._reporting.wording import percent
 
 _NOTES = {"x": "no result", "+": "some fits without a result", "_": "not run"}
 # In inches.
 _LEFT, _RIGHT, _BELOW, _PANEL, _ABOVE = 0.66, 0.14, 0.22, 1.75, 0.38
 _NARROWEST_SLOT, _NARROWEST_GROUP = 0.075, 0.42
-_HALF_BOX = 0.39
 
 
-@dataclass(frozen=True)
-class _Box:
+class _Box(NamedTuple):
+    group: int
     method: str
-    x: float
     values: Floats
     note: str
 
 
-def draw_boxplots(board: Scoreboard, methods: list[str], score: str) -> Figure:
-    """One panel for each dataset on which any of `methods` was run."""
-    colours = style.method_colours(board)
-    panels = {dataset: _boxes(board, dataset, methods, score) for dataset in board.datasets}
+def draw_boxplots(board: Scoreboard, plate: Plate) -> Figure:
+    """One panel for each dataset on which any of the plate's methods was run."""
+    palette = style.method_colours(board)
+    colours = {method: palette[method] for method in plate.methods}
+    scored = {scenario.dataset for scenario in board.scenarios_with(plate.score)}
+    panels = {dataset: _boxes(board, dataset, plate) for dataset in board.datasets}
     panels = {name: boxes for name, boxes in panels.items() if any(b.note != "_" for b in boxes)}
+    panels = {name: boxes for name, boxes in panels.items() if name in scored} or panels
     notes = {box.note for boxes in panels.values() for box in boxes}
     entries: list[tuple[Artist, str]] = [
-        (Patch(facecolor=colours[m], edgecolor=style.INK, linewidth=0.4), m) for m in methods
+        (Patch(facecolor=colour, edgecolor=style.INK, linewidth=0.4), method)
+        for method, colour in colours.items()
     ]
     entries += [
         (Line2D([], [], marker=mark, color=style.INK, linestyle="", markersize=4), meaning)
@@ -48,7 +54,7 @@ def draw_boxplots(board: Scoreboard, methods: list[str], score: str) -> Figure:
         if mark in notes
     ]
 
-    group = max(_NARROWEST_SLOT * (len(methods) + 1), _NARROWEST_GROUP)
+    group = max(_NARROWEST_SLOT * (len(colours) + 1), _NARROWEST_GROUP)
     needed = group * len(board.mechanisms) * len(board.rates)
     width = max(style.PAGE_WIDTH - _LEFT - _RIGHT, needed)
     step = _BELOW + _PANEL + _ABOVE
@@ -59,63 +65,74 @@ def draw_boxplots(board: Scoreboard, methods: list[str], score: str) -> Figure:
         _draw_boxes(axes, boxes, colours)
         _label_scenarios(axes, board)
         title = style.drawable(dataset, 90).replace("\n", " ")
-        axes.set_title(title, loc="left", pad=14, fontsize=8.5, fontweight="bold")
-        axes.set_ylabel(LABELS[score])
-        axes.yaxis.set_label_coords(-0.5 / width, 0.5)
+        axes.set_title(title, loc="left", pad=14, fontsize=style.TITLE_SIZE)
+        axes.set_ylabel(style.drawable(board.declared[plate.score].label, 36), va="center")
+        axes.yaxis.set_label_coords(-0.52 / width, 0.5)
     axes.set_xlabel("Share of missing cells")
     return figure
 
 
-def _boxes(board: Scoreboard, dataset: str, methods: list[str], score: str) -> list[_Box]:
-    """Lay the boxes out so that scenario number i spans x from i to i + 1."""
+def _boxes(board: Scoreboard, dataset: str, plate: Plate) -> list[_Box]:
     boxes = []
     for group, (mechanism, rate) in enumerate(itertools.product(board.mechanisms, board.rates)):
         scenario = Scenario(dataset, mechanism, rate)
-        for slot, method in enumerate(methods, start=1):
-            values = board.values(score, scenario, method)
+        for method in plate.methods:
+            values = board.values(plate.score, scenario, method)
             values = values[np.isfinite(values)]
             fits = (board.status(scenario, method) != "").sum()
             note = "_" if not fits else "x" if not len(values) else "+" * int(len(values) < fits)
-            boxes.append(_Box(method, group + slot / (len(methods) + 1), values, note))
+            boxes.append(_Box(group, method, values, note))
     return boxes
 
 
 def _draw_boxes(axes: Axes, boxes: list[_Box], colours: dict[str, str]) -> None:
-    # Collections, not Axes.boxplot: its seven artists a box are slow in a large study.
-    methods = list(dict.fromkeys(box.method for box in boxes))
+    methods = list(colours)
+    slot = min(1 / (len(methods) + 1), 0.25)
     drawn = [(box, boxplot_stats(box.values)[0]) for box in boxes if len(box.values)]
     bulks = [np.array([s["whishi"] for box, s in drawn if box.method == m]) for m in methods]
     axis = ErrorAxis.fit(bulks, np.concatenate([box.values for box in boxes]))
+    fits = [(box.group, box.method, value) for box in boxes for value in box.values]
+    with warnings.catch_warnings():
+        # seaborn 0.13 still passes `vert` to matplotlib.
+        for category in (MatplotlibDeprecationWarning, PendingDeprecationWarning):
+            warnings.filterwarnings("ignore", ".*vert", category)
+        sns.boxplot(
+            pd.DataFrame(fits, columns=["group", "method", "value"]),
+            x="group",
+            y="value",
+            hue="method",
+            order=range(boxes[-1].group + 1),
+            hue_order=methods,
+            palette=colours,
+            saturation=1,
+            dodge=True,
+            width=slot * len(methods),
+            gap=0.22,
+            linecolor=style.INK,
+            linewidth=0.45,
+            showcaps=False,
+            showfliers=any(len(summary["fliers"]) for _, summary in drawn),
+            flierprops={"marker": ".", "markersize": 1.8, "mew": 0, "mfc": "#555555"},
+            legend=False,
+            ax=axes,
+        )
+    # Only now: on a bent axis seaborn would bend the values before it finds their whiskers.
     axis.draw(axes)
-
-    half = min(_HALF_BOX / (len(methods) + 1), 0.1)
-    bodies, lines, outliers, flat = [], [], [], []
-    for box, summary in drawn:
-        marks = [summary[key] for key in ("whislo", "q1", "med", "q3", "whishi")]
-        low, q1, median, q3, high = axis.position(marks)
-        left, right = box.x - half, box.x + half
-        bodies.append([(left, q1), (right, q1), (right, q3), (left, q3)])
-        lines += [[(box.x, low), (box.x, q1)], [(box.x, q3), (box.x, high)]]
-        outliers += [(box.x, y) for y in axis.position(summary["fliers"])]
+    axes.set_xlabel("")
+    for box in itertools.chain(*axes.containers):
         # A box too flat to show its colour becomes a bar in that colour.
-        flat.append(q3 - q1 < 0.015)
-        if not flat[-1]:
-            lines.append([(left, median), (right, median)])
-    fills = [colours[box.method] for box, _ in drawn]
-    outlines = PolyCollection(bodies, facecolors=fills, edgecolors=style.INK, joinstyle="miter")
-    outlines.set(linewidth=[1.8 if is_flat else 0.35 for is_flat in flat], zorder=2.5)
-    flat_bodies, flat_fills = (list(itertools.compress(each, flat)) for each in (bodies, fills))
-    bars = PolyCollection(flat_bodies, color=flat_fills, linewidth=1.1, joinstyle="miter", zorder=4)
-    axes.add_collection(outlines)
-    axes.add_collection(bars)
-    axes.add_collection(LineCollection(lines, colors=style.INK, linewidths=0.5, zorder=3))
-    axes.plot(*np.reshape(outliers, (-1, 2)).T, ".", color="#555555", markersize=1.8, mew=0)
+        if np.ptp(axis.position(box.box.get_path().vertices[:, 1])) < 0.015:
+            box.box.set(linewidth=1.8, joinstyle="miter")
+            box.median.set(
+                color=box.box.get_facecolor(), linewidth=1.1, solid_capstyle="projecting"
+            )
 
+    offsets = {method: slot * (i - (len(methods) - 1) / 2) for i, method in enumerate(methods)}
     for mark in _NOTES:
         if noted := [box for box in boxes if box.note == mark]:
             axes.scatter(
-                [box.x for box in noted],
-                np.full(len(noted), NOTE_HEIGHT),
+                [box.group + offsets[box.method] for box in noted],
+                np.full(len(noted), axis.note_height),
                 marker=mark,
                 s=14,
                 linewidths=1.1,
@@ -126,13 +143,13 @@ def _draw_boxes(axes: Axes, boxes: list[_Box], colours: dict[str, str]) -> None:
 def _label_scenarios(axes: Axes, board: Scoreboard) -> None:
     n_rates = len(board.rates)
     labels = [percent(rate) for rate in board.rates] * len(board.mechanisms)
-    axes.set_xticks(np.arange(len(labels)) + 0.5, labels)
-    axes.set_xlim(0, len(labels))
+    axes.set_xticks(range(len(labels)), labels)
+    axes.set_xlim(-0.5, len(labels) - 0.5)
     axes.tick_params(axis="x", length=0)
-    for edge in range(1, len(labels)):
-        strong = edge % n_rates == 0
-        axes.axvline(edge, color="#777777" if strong else "#e6e6e6", linewidth=0.5, zorder=1)
+    edges = np.arange(1, len(labels))
+    shades = ["#e6e6e6" if edge % n_rates else "#777777" for edge in edges]
+    axes.vlines(edges - 0.5, 0, 1, shades, lw=0.5, zorder=0.6, transform=axes.get_xaxis_transform())
     for index, mechanism in enumerate(board.mechanisms):
-        x = (index + 0.5) * n_rates
+        x = (index + 0.5) * n_rates - 0.5
         name = style.drawable(mechanism, 40)
         axes.text(x, 1.02, name, transform=axes.get_xaxis_transform(), ha="center", va="bottom")

@@ -1,28 +1,30 @@
-"""What all figures share: colours, markers, text, the legend and the way they are saved."""
+"""What all figures share: colours, markers, text, legends and captions."""
 
 import itertools
 import math
 import textwrap
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
 
 import matplotlib.style
-import numpy as np
 from matplotlib.artist import Artist
-from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.axes import Axes
 from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
-from matplotlib.font_manager import findfont, get_font
-from PIL import Image
+from matplotlib.font_manager import FontProperties, findfont, get_font
+from matplotlib.textpath import text_to_path
+from matplotlib.ticker import LogLocator, MaxNLocator
+from matplotlib.transforms import offset_copy
 
-from missom._shared.files import atomic_path
+from simulations._reporting.paper.roles import method_roles
 from simulations._reporting.scoreboard import Scoreboard
-from simulations._reporting.tables.exhibit import one_line
+from simulations._reporting.wording import one_line
 
 INK = "#222222"
 PAGE_WIDTH = 7.2  # inches: two journal columns
-_DPI, _LOWEST_DPI, _MOST_PIXELS = 200, 110, 3e6
+LINE = 0.125  # inches: a line of text
+TITLE_SIZE = 9.5  # Not bold: each PDF would embed a second font, which is slow.
+NO_RESULT = "\N{MULTIPLICATION SIGN}"
 
 # From the colour-blind-safe schemes of Okabe and Ito, and of Paul Tol.
 _ROLE_COLOURS = {
@@ -67,7 +69,7 @@ def house_style() -> Iterator[None]:
 
 def method_colours(board: Scoreboard) -> dict[str, str]:
     """One colour per method. The paper's methods keep theirs in every study."""
-    fixed = {name: _ROLE_COLOURS.get(role) for role, name in board.roles().items()}
+    fixed = {name: _ROLE_COLOURS.get(role) for role, name in method_roles(board).items()}
     # Steps of the golden ratio keep successive colours apart.
     spare = (to_hex(matplotlib.colormaps["viridis"](i * 0.618034 % 1)) for i in itertools.count(1))
     others = itertools.chain(_OTHER_COLOURS, spare)
@@ -83,6 +85,14 @@ def drawable(name: str, width: int) -> str:
     font = get_font(findfont("DejaVu Sans"))
     spelled = (c if font.get_char_index(ord(c)) else f"[U+{ord(c):04X}]" for c in one_line(name))
     return textwrap.fill("".join(spelled), width)
+
+
+def widest(texts: list[str], size: float | None = None) -> float:
+    """The width in inches of the longest line."""
+    font = FontProperties(size=size)
+    lines = {line for text in texts for line in text.split("\n") if line}
+    widths = (text_to_path.get_text_width_height_descent(line, font, False)[0] for line in lines)
+    return max(widths, default=0.0) / 72
 
 
 def figure_with_legend(width: float, height: float, entries: list[tuple[Artist, str]]) -> Figure:
@@ -127,21 +137,54 @@ def rectangle(
     return left / x, bottom / y, width / x, height / y
 
 
-def save(figure: Figure, stem: Path) -> list[Path]:
-    """Write a PDF and a PNG, with nothing in them that depends on the day."""
-    pdf, png = (stem.with_name(f"{stem.name}.{suffix}") for suffix in ("pdf", "png"))
-    with atomic_path(pdf) as scratch:
-        blank = dict.fromkeys(("CreationDate", "Creator", "Producer"))
-        figure.savefig(scratch, format="pdf", metadata=blank)
-    # A large figure gets a coarser PNG, to keep the report light. The PDF is the one to print.
-    area = np.prod(figure.get_size_inches())
-    dpi = round(np.clip(math.sqrt(_MOST_PIXELS / area), _LOWEST_DPI, _DPI))
-    figure.set_dpi(dpi)
-    canvas = FigureCanvasAgg(figure)
-    canvas.draw()
-    image = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
-    # Flat colours need only a palette, which makes a much smaller file.
-    image = image.quantize(256, method=Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE)
-    with atomic_path(png) as scratch:
-        image.save(scratch, format="png", dpi=(dpi, dpi))
-    return [pdf, png]
+def captioned_axes(
+    title: str,
+    notes: list[str],
+    *,
+    size: tuple[float, float],
+    margins: tuple[float, float, float, float],
+) -> tuple[Figure, Axes]:
+    """Make axes of a `size` under a title and notes. Margins run left, bottom, right, top."""
+    left, bottom, right, top = margins
+    width = left + size[0] + right
+    heading = drawable(title, int(width * 12))
+    small = "\n".join(drawable(note, int(width * 18)) for note in notes if note)
+    below_heading = 0.1 + 0.16 * (heading.count("\n") + 1)
+    height = bottom + size[1] + top + 0.06 + LINE * (small.count("\n") + 1) + below_heading
+    figure = Figure(figsize=(width, height))
+    inches = figure.dpi_scale_trans
+    figure.text(0.06, height - 0.06, heading, size=TITLE_SIZE, va="top", transform=inches)
+    figure.text(0.06, height - below_heading, small, size=6.5, va="top", transform=inches)
+    return figure, figure.add_axes(rectangle(figure, left, bottom, *size))
+
+
+def label_rows(axes: Axes, names: list[str], first: float = 0.0) -> None:
+    """Name the rows from the top down. Plain text is drawn far faster than ticks are."""
+    axes.set_ylim(first + max(len(names), 1) - 0.5, first - 0.5)
+    axes.yaxis.set_visible(False)
+    axes.spines["left"].set_visible(False)
+    beside = offset_copy(axes.get_yaxis_transform(), axes.figure, x=-0.06)
+    for row, name in enumerate(names):
+        axes.text(0, first + row, name, ha="right", va="center", transform=beside)
+
+
+def logarithmic_x(axes: Axes, low: float, high: float) -> None:
+    """Span the values from `low` to `high`, with a few round ticks."""
+    margin = max((high / low) ** 0.07, 1.005)
+    low, high = low / margin, high * margin
+    candidates = [1.0, *LogLocator(numticks=6).tick_values(low, high)]
+    if high / low < 1000:
+        candidates += list(LogLocator(subs=(2, 5)).tick_values(low, high))
+    if high / low < 10:
+        for n_steps in (4, 12):
+            candidates += list(MaxNLocator(n_steps, steps=[1, 2, 5, 10]).tick_values(low, high))
+    # The roundest come first, and each takes its place if there is room.
+    ticks: list[float] = []
+    room = math.log(high / low) / 7
+    for tick in candidates:
+        if low <= tick <= high and all(abs(math.log(tick / other)) > room for other in ticks):
+            ticks.append(tick)
+    axes.set_xscale("log")
+    axes.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
+    axes.xaxis.minorticks_off()
+    axes.set_xlim(low, high)

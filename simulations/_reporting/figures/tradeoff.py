@@ -5,14 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 from matplotlib.artist import Artist
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import LogLocator, NullFormatter
 
 from simulations._reporting.figures import style
 from simulations._reporting.figures.axis import ErrorAxis
-from simulations._reporting.scoreboard import LABELS, Scoreboard
+from simulations._reporting.gallery import MOST_PANELS, Plate
+from simulations._reporting.scoreboard import Scoreboard
+from simulations._reporting.statistics.contrasts import RATIO, Contrasts
+from simulations._reporting.wording import scope_words
 
 # In inches.
 _LEFT, _RIGHT, _BELOW, _PANEL, _ABOVE = 0.66, 0.16, 0.46, 1.9, 0.3
@@ -25,10 +26,20 @@ class _Point(NamedTuple):
     complete: bool
 
 
-def draw_tradeoff(board: Scoreboard) -> Figure:
-    """One panel for each dataset, with one point for each rival."""
+def draw_tradeoff(board: Scoreboard, plate: Plate) -> Figure:
+    """One point for each rival, in a panel for each dataset or, if they are many, each scope."""
     colours, markers = style.method_colours(board), style.method_markers(board)
-    panels = {dataset: _points(board, dataset) for dataset in board.datasets}
+    if (
+        len(board.datasets) > MOST_PANELS
+        and (each := Contrasts(board, plate.score)).measure == RATIO
+    ):
+        panels = {
+            scope_words(s): _relative_points(board, each, s.datasets) for s in board.scopes[:2]
+        }
+        labels = ("Time, ratio to the baseline", "Imputation error, ratio")
+    else:
+        panels = {dataset: _points(board, dataset) for dataset in board.datasets}
+        labels = ("Seconds per fit, median", "Imputation error, mean")
 
     def symbol(method: str, x: list[float], y: list[float], *, filled: bool) -> Line2D:
         colour = colours[method]
@@ -56,13 +67,14 @@ def draw_tradeoff(board: Scoreboard) -> Figure:
         axis = ErrorAxis.fit(list(errors[:, None]), errors)
         axis.draw(axes)
         for method, point in points.items():
-            height = float(axis.position(point.error))
-            axes.add_line(symbol(method, [point.seconds], [height], filled=point.complete))
-        _time_axis(axes, [point.seconds for point in points.values()] or [1.0])
+            axes.add_line(symbol(method, [point.seconds], [point.error], filled=point.complete))
+        seconds = [point.seconds for point in points.values()] or [1.0]
+        style.logarithmic_x(axes, min(seconds) / 1.3, max(seconds) * 1.3)
+        axes.set_xlabel(labels[0])
         title = style.drawable(dataset, 60 // n_columns)
-        axes.set_title(title, loc="left", fontsize=8.5, fontweight="bold")
+        axes.set_title(title, loc="left", fontsize=style.TITLE_SIZE)
         if column == 0:
-            axes.set_ylabel(f"{LABELS['imputation_error']}, mean")
+            axes.set_ylabel(labels[1])
     return figure
 
 
@@ -89,11 +101,14 @@ def _points(board: Scoreboard, dataset: str) -> dict[str, _Point]:
     return points
 
 
-def _time_axis(axes: Axes, seconds: list[float]) -> None:
-    low, high = min(seconds) / 1.8, max(seconds) * 1.8
-    axes.set_xscale("log")
-    axes.set_xlim(low, high)
-    axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high / low < 40 else (1,)))
-    axes.xaxis.set_major_formatter("{x:g}")
-    axes.xaxis.set_minor_formatter(NullFormatter())
-    axes.set_xlabel("Seconds per fit, median")
+def _relative_points(
+    board: Scoreboard, errors: Contrasts, datasets: list[str]
+) -> dict[str, _Point]:
+    times = Contrasts(board, "seconds")
+    points = {board.baseline: _Point(1.0, 1.0, True)}
+    for method in errors.methods:
+        time, error = (contrasts.over(method, datasets) for contrasts in (times, errors))
+        if error.over_replicates.n:
+            values = (time.over_replicates.value, error.over_replicates.value)
+            points[method] = _Point(*values, not error.partial)
+    return points

@@ -6,14 +6,22 @@ from typing import NamedTuple
 
 import numpy as np
 
+from simulations._reporting.paper.roles import dataset_roles, method_roles
 from simulations._reporting.paper.verdicts import CONTRADICTED, OPEN, SUPPORTED, Check, Part, Range
-from simulations._reporting.scoreboard import ERRORS, Scenario, Scoreboard
-from simulations._reporting.statistics.inference import LogRatio, log_ratio, pool, share_estimate
+from simulations._reporting.scoreboard import ERRORS, TIMES, Scenario, Scoreboard
+from simulations._reporting.statistics.inference import (
+    Effect,
+    Estimate,
+    log_ratio,
+    pool,
+    share_estimate,
+)
 
 _IMPUTATION, _QUANTIZATION, _TOPOGRAPHIC = ERRORS
 _MECHANISMS = ("MCAR", "MAR", "MNAR")
 _IMPUTERS = ("mean", "knn", "missforest", "amelia")
 _HIGH_RATE = 0.2
+_CLAIMS_WITHOUT_MAPS = (3, 5, 6)
 
 _LOWER = Range(high=1.0)
 _UNBEATEN = Range(high=1.02)
@@ -43,7 +51,7 @@ _Contest = tuple[_Side, list[_Side]]
 
 
 def judge_claims(board: Scoreboard) -> list[Claim]:
-    """Test those of the paper's claims whose methods and datasets the study has."""
+    """Test the paper's claims. One whose methods, scores or datasets are lacking has no parts."""
     paper = _Paper(board)
     claims = [
         ("Cottrell has the best quantization error, and missSOM comes next.", paper.quantization),
@@ -67,11 +75,11 @@ def judge_claims(board: Scoreboard) -> list[Claim]:
             paper.acceleration,
         ),
     ]
-    judged = [
-        Claim(number, statement, [part for part in test() if part.checks])
-        for number, (statement, test) in enumerate(claims, start=1)
-    ]
-    return [claim for claim in judged if claim.parts]
+    judged = []
+    for number, (statement, test) in enumerate(claims, start=1):
+        testable = board.config.get("map") is not False or number in _CLAIMS_WITHOUT_MAPS
+        judged.append(Claim(number, statement, [p for p in test() if testable and p.checks]))
+    return judged
 
 
 class _Paper:
@@ -79,8 +87,8 @@ class _Paper:
 
     def __init__(self, board: Scoreboard) -> None:
         self.board = board
-        self.names = board.roles()
-        self.kinds = board.paper_datasets()
+        self.names = method_roles(board)
+        self.kinds = dataset_roles(board)
         self.scenarios = [s for s in board.scenarios_of(*self.kinds) if s.mechanism in _MECHANISMS]
 
     def quantization(self) -> list[Part]:
@@ -183,36 +191,34 @@ class _Paper:
     def _part(
         self, statement: str, score: str, claimed: Range, contests: Sequence[_Contest]
     ) -> Part:
+        def estimate(ratio: Effect) -> Estimate:
+            return ratio.estimate().without_interval() if score in TIMES else ratio.estimate()
+
         checks, deciding = [], []
         for subject, rivals in contests:
             # A rival that declines a scenario is out of it; one that fails leaves the check open.
             ratios = {r: self._ratio(score, subject, r) for r in rivals if not self._declines(r)}
             if not ratios:
                 continue
-            rival = _least_favourable(ratios, claimed)
-            effect = ratios[rival].estimate()
+            effects = {rival: estimate(ratio) for rival, ratio in ratios.items()}
+            outcomes = {r: claimed.judge(e, exact=score in TIMES) for r, e in effects.items()}
+            rival = max(effects, key=lambda r: _harm(effects[r], outcomes[r], claimed))
             same_method = rival.method == subject.method
             compared = (
                 f"{subject.method} / {rival.scenario.mechanism if same_method else rival.method}"
             )
-            checks.append(Check(*subject.scenario, compared, effect, claimed.judge(effect)))
+            checks.append(Check(*subject.scenario, compared, effects[rival], outcomes[rival]))
             deciding.append(ratios[rival])
-        return Part(statement, claimed, pool(deciding).estimate(), checks)
+        return Part(statement, claimed, estimate(pool(deciding)), checks)
 
-    def _ratio(self, score: str, top: _Side, bottom: _Side) -> LogRatio:
+    def _ratio(self, score: str, top: _Side, bottom: _Side) -> Effect:
         return log_ratio(self.board.values(score, *top), self.board.values(score, *bottom))
 
     def _declines(self, side: _Side) -> bool:
         return set(self.board.status(*side)) <= {"", "not_applicable"}
 
 
-def _least_favourable(ratios: dict[_Side, LogRatio], claimed: Range) -> _Side:
-    """The rival with the worst outcome for the claim and, among those, the worst ratio."""
-
-    def harm(rival: _Side) -> tuple[int, float]:
-        effect = ratios[rival].estimate()
-        excess = max(effect.value - claimed.high, claimed.low - effect.value)
-        outcome = (SUPPORTED, OPEN, CONTRADICTED).index(claimed.judge(effect))
-        return outcome, excess if effect.n else -np.inf
-
-    return max(ratios, key=harm)
+def _harm(effect: Estimate, outcome: str, claimed: Range) -> tuple[int, float]:
+    """Order rivals by their outcome for the claim and then by their ratio, the worst last."""
+    excess = max(effect.value - claimed.high, claimed.low - effect.value)
+    return (SUPPORTED, OPEN, CONTRADICTED).index(outcome), excess if effect.n else -np.inf

@@ -13,12 +13,12 @@ ENOUGH_REPLICATES = 10
 
 RULE = (
     "Each part of a claim is checked in every scenario of the paper's datasets. A check is "
-    "supported if its whole 95% interval lies in the claimed range, contradicted if none of it "
-    "does, and open otherwise. A part holds if at least 80% of its checks are supported and none "
-    "is contradicted, holds in part if at least a third are supported, and otherwise does not "
-    "hold. A claim holds if all its parts hold, does not hold if the same is true of every part, "
-    "and otherwise holds in part. The verdict is undecided if it hangs on open checks with fewer "
-    f"than {ENOUGH_REPLICATES} replicates."
+    "supported if its whole 95% interval over replicates lies in the claimed range, contradicted "
+    "if none of it does, and open otherwise; a time is judged by its ratio alone. A part holds if "
+    "at least 80% of its checks are supported and none is contradicted. It holds in part if at "
+    "least a third are supported and no more are contradicted than supported. Otherwise it does "
+    "not hold. A claim has the verdict that its parts share, or else holds in part. The verdict "
+    f"is undecided if it hangs on open checks with fewer than {ENOUGH_REPLICATES} replicates."
 )
 
 
@@ -28,10 +28,12 @@ class Range(NamedTuple):
     low: float = -math.inf
     high: float = math.inf
 
-    def judge(self, estimate: Estimate) -> str:
-        if self.low < estimate.low and estimate.high < self.high:
+    def judge(self, estimate: Estimate, *, exact: bool = False) -> str:
+        """Judge the interval or, if `exact`, the value alone."""
+        low, high = (estimate.value,) * 2 if exact else (estimate.low, estimate.high)
+        if self.low < low and high < self.high:
             return SUPPORTED
-        if estimate.high <= self.low or estimate.low >= self.high:
+        if high <= self.low or low >= self.high:
             return CONTRADICTED
         return OPEN
 
@@ -76,7 +78,9 @@ def _part_verdict(part: Part, *, hopeful: bool) -> str:
         supported += sum(c.outcome == OPEN and c.effect.n < ENOUGH_REPLICATES for c in part.checks)
     if 5 * supported >= 4 * len(part.checks) and not part.count(CONTRADICTED):
         return HOLDS
-    return IN_PART if 3 * supported >= len(part.checks) else DOES_NOT_HOLD
+    if 3 * supported >= len(part.checks) and supported >= part.count(CONTRADICTED):
+        return IN_PART
+    return DOES_NOT_HOLD
 
 
 def _combine(verdicts: set[str]) -> str:

@@ -7,31 +7,37 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import special, stats
+from scipy import special
 
 from missom._shared.types import Floats
 
 ALPHA = 0.05
+# scores.csv keeps eight digits, so a stored score is off by up to half this share of itself.
+STORED_PRECISION = 1e-7
 _LARGEST_EXACT_WILCOXON = 200
 # Keeps a ratio finite when a map has no topographic error at all.
-_SMALLEST_MEAN = 1e-6
+_SMALLEST_RATIO = 1e-6
 
 
 class Estimate(NamedTuple):
-    """A value, its 95% interval, and the number of replicates behind it."""
+    """A value, its 95% interval, and the number of replicates or datasets behind it."""
 
     value: float
     low: float
     high: float
     n: int
 
+    def without_interval(self) -> "Estimate":
+        return self._replace(low=math.nan, high=math.nan)
+
 
 @dataclass(frozen=True)
-class LogRatio:
-    """The logarithm of a ratio of means, and each replicate's first-order share of its error."""
+class Effect:
+    """A mean or the logarithm of a ratio, and each replicate's first-order share of its error."""
 
     value: float
     shares: Floats
+    logarithmic: bool = False
 
     @property
     def n(self) -> int:
@@ -44,10 +50,12 @@ class LogRatio:
         return math.sqrt(np.nansum(self.shares**2) * self.n / (self.n - 1))
 
     def estimate(self) -> Estimate:
-        """The ratio itself, with its interval."""
-        reach = _t_quantile(self.n) * self.standard_error
-        value, low, high = np.exp([self.value, self.value - reach, self.value + reach])
-        return Estimate(float(value), float(low), float(high), self.n)
+        """The mean, or the ratio itself, with Student's interval."""
+        n = self.n
+        reach = special.stdtrit(n - 1, 1 - ALPHA / 2) * self.standard_error
+        ends = np.array([self.value, self.value - reach, self.value + reach])
+        value, low, high = (np.exp(ends) if self.logarithmic else ends).tolist()
+        return Estimate(value, low, high, n)
 
 
 def mean_and_sd(values: Floats) -> tuple[float, float]:
@@ -56,12 +64,44 @@ def mean_and_sd(values: Floats) -> tuple[float, float]:
     return mean, float(values.std(ddof=1)) if len(values) > 1 else math.nan
 
 
-def mean_estimate(values: Floats) -> Estimate:
-    """The mean with Student's interval."""
-    n = int(np.isfinite(values).sum())
-    mean, sd = mean_and_sd(values)
-    reach = _t_quantile(n) * sd / math.sqrt(max(n, 1))
-    return Estimate(mean, mean - reach, mean + reach, n)
+def mean_effect(values: Floats, *, logarithmic: bool = False) -> Effect:
+    known = values[np.isfinite(values)]
+    mean = float(known.mean()) if len(known) else math.nan
+    return Effect(mean, (values - mean) / max(len(known), 1), logarithmic)
+
+
+def log_ratio(top: Floats, bottom: Floats) -> Effect:
+    """Compare means over the replicates that have both values, by the delta method.
+
+    A ratio of means, unlike a mean of ratios, allows for a replicate with a score of zero.
+    """
+    paired = np.isfinite(top) & np.isfinite(bottom)
+    shares = np.full(len(top), np.nan)
+    if not paired.any():
+        return Effect(math.nan, shares, logarithmic=True)
+    top, bottom = top[paired], bottom[paired]
+    means = np.array([top.mean(), bottom.mean()])
+    top_mean, bottom_mean = np.maximum(means, _SMALLEST_RATIO * means.max() or 1.0)
+    deviations = top / top_mean - bottom / bottom_mean
+    shares[paired] = (deviations - deviations.mean()) / len(top)
+    return Effect(math.log(top_mean / bottom_mean), shares, logarithmic=True)
+
+
+def pool(effects: Sequence[Effect]) -> Effect:
+    """The mean of fixed effects. Scenarios share data, so a replicate still counts once."""
+    known = [effect for effect in effects if effect.n]
+    if not known:
+        return Effect(math.nan, np.empty(0))
+    shares = np.array([effect.shares for effect in known])
+    pooled = np.where(np.isfinite(shares).any(axis=0), np.nansum(shares, axis=0), np.nan)
+    mean = float(np.mean([effect.value for effect in known]))
+    return Effect(mean, pooled / len(known), known[0].logarithmic)
+
+
+def across(effects: Sequence[Effect]) -> Effect:
+    """The mean of effects that are themselves the sample, such as one from each dataset."""
+    values = np.array([effect.value for effect in effects])
+    return mean_effect(values, logarithmic=any(effect.logarithmic for effect in effects))
 
 
 def share_estimate(share: float, n: int) -> Estimate:
@@ -72,52 +112,37 @@ def share_estimate(share: float, n: int) -> Estimate:
     return Estimate(share, max(centre - reach, 0.0), min(centre + reach, 1.0), n)
 
 
-def log_ratio(top: Floats, bottom: Floats) -> LogRatio:
-    """Compare means over the replicates that have both values, by the delta method.
+def signed_ranks(differences: Floats, rounding: float) -> Floats:
+    """Rank the differences by size and give each rank its sign. NaN and zeros are left out.
 
-    A ratio of means, unlike a mean of ratios, allows for a replicate with a score of zero.
+    A difference may be off by `rounding`. Sizes which that could explain are tied, or zero.
     """
-    paired = np.isfinite(top) & np.isfinite(bottom)
-    shares = np.full(len(top), np.nan)
-    if not paired.any():
-        return LogRatio(math.nan, shares)
-    top, bottom = top[paired], bottom[paired]
-    top_mean, bottom_mean = (max(float(v.mean()), _SMALLEST_MEAN) for v in (top, bottom))
-    deviations = top / top_mean - bottom / bottom_mean
-    shares[paired] = (deviations - deviations.mean()) / len(top)
-    return LogRatio(math.log(top_mean / bottom_mean), shares)
+    differences = differences[np.abs(differences) > rounding]
+    differences = differences[np.argsort(np.abs(differences))]
+    tie = np.cumsum(np.diff(np.abs(differences), prepend=-np.inf) > 2 * rounding)
+    ranks = (np.searchsorted(tie, tie, "left") + np.searchsorted(tie, tie, "right") + 1) / 2
+    return ranks * np.sign(differences)
 
 
-def pool(ratios: Sequence[LogRatio]) -> LogRatio:
-    """The geometric mean of ratios. Scenarios share data, so a replicate still counts once."""
-    known = [ratio for ratio in ratios if ratio.n]
-    if not known:
-        return LogRatio(math.nan, np.empty(0))
-    shares = np.array([ratio.shares for ratio in known])
-    pooled = np.where(np.isfinite(shares).any(axis=0), np.nansum(shares, axis=0), np.nan)
-    return LogRatio(float(np.mean([ratio.value for ratio in known])), pooled / len(known))
-
-
-def wilcoxon(differences: Floats) -> float:
-    """The two-sided p-value of the signed-rank test, with zero differences left out."""
-    differences = differences[np.isfinite(differences)]
-    if not len(differences):
-        return math.nan
-    differences = differences[differences != 0]
-    if len(differences) > _LARGEST_EXACT_WILCOXON:
-        return float(stats.wilcoxon(differences).pvalue)
+def wilcoxon(signed: Floats) -> float:
+    """The two-sided p-value of the signed-rank test, from `signed_ranks`."""
+    if len(signed) > _LARGEST_EXACT_WILCOXON:
+        return 2 * float(special.ndtr(-abs(signed.sum()) / np.linalg.norm(signed)))
     # With ties, which topographic errors often have, scipy either enumerates every sign
     # pattern or approximates. Doubled ranks are integers, so the exact law is a convolution.
-    sizes = np.abs(differences)
-    ordered = np.sort(sizes)
-    ranks = np.searchsorted(ordered, sizes, "left") + np.searchsorted(ordered, sizes, "right") + 1
-    smaller_sum = min(ranks[differences > 0].sum(), ranks[differences < 0].sum())
+    ranks = np.abs(2 * signed).astype(int)
+    smaller_sum = min(ranks[signed > 0].sum(), ranks[signed < 0].sum())
     chance = np.zeros(smaller_sum + 1)
     chance[0] = 1.0
     for rank in ranks:
         chance[rank:] += chance[:-rank]
         chance /= 2
     return min(1.0, 2 * float(chance.sum()))
+
+
+def pairs_needed(n_tests: int) -> int:
+    """The fewest pairs with which one of `n_tests` signed-rank tests can pass Holm's bound."""
+    return math.floor(math.log2(2 * n_tests / ALPHA)) + 1
 
 
 def holm(p_values: ArrayLike) -> Floats:
@@ -127,17 +152,3 @@ def holm(p_values: ArrayLike) -> Floats:
     adjusted = np.full(len(raw), np.nan)
     adjusted[order] = np.maximum.accumulate(raw[order] * np.arange(len(order), 0, -1))
     return np.minimum(adjusted, 1.0)
-
-
-def win_rate(differences: Floats) -> float:
-    """The share of negative differences, a tie counting as half."""
-    return mean_and_sd((1 - np.sign(differences)) / 2)[0]
-
-
-def mean_ranks(scores: Floats) -> Floats:
-    """Rank methods (rows) within replicates (columns), lowest first and no result last."""
-    return stats.rankdata(np.where(np.isnan(scores), np.inf, scores), axis=0).mean(axis=1)
-
-
-def _t_quantile(n: int) -> float:
-    return float(special.stdtrit(n - 1, 1 - ALPHA / 2)) if n > 1 else math.nan

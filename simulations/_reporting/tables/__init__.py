@@ -6,8 +6,11 @@ from pathlib import Path
 from missom._shared.files import write_text
 from simulations._reporting.paper.claims import judge_claims
 from simulations._reporting.scoreboard import Scoreboard
-from simulations._reporting.tables import reproduction, standings, summaries
-from simulations._reporting.tables.exhibit import Exhibit, to_latex, to_markdown
+from simulations._reporting.statistics.contrasts import Contrasts
+from simulations._reporting.statistics.ranking import Ranking
+from simulations._reporting.tables import ratios, reproduction, standings, summaries
+from simulations._reporting.tables.exhibit import Exhibit
+from simulations._reporting.tables.markup import to_latex, to_markdown
 from simulations._results.run import Run
 from simulations._results.scores_csv import csv_text
 
@@ -19,49 +22,44 @@ _RENDERERS = {
 
 
 def write_tables(run: Run, folder: str | os.PathLike[str]) -> list[Path]:
-    """Write the tables under ``folder/tables``, and remove those that the run no longer has.
+    """Write the tables under ``folder/tables``, and return the files.
 
-    Parameters
-    ----------
-    run : Run
-    folder : path-like
-        The result folder.
-
-    Returns
-    -------
-    list of Path
-        The files written. ``table1`` and ``summary`` are always among them; any other table
-        is written only if it has a row.
+    ``table1`` and ``summary`` are always written, and any other table if it has a row. One that is
+    too long to read is written as CSV alone.
     """
     written = []
     for table in build_tables(Scoreboard(run)).values():
         for suffix, render in _RENDERERS.items():
             path = Path(folder, "tables", f"{table.name}.{suffix}")
-            if table.rows or table.name in ("table1", "summary"):
+            wanted = table.rows or table.name in ("table1", "summary")
+            if wanted and (table.is_readable or suffix == "csv"):
                 write_text(path, render(table))
                 written.append(path)
-            else:
-                path.unlink(missing_ok=True)
     return written
 
 
 def build_tables(board: Scoreboard) -> dict[str, Exhibit]:
     """Every table by name, those without rows included."""
     claims = judge_claims(board)
-    paired, ranks = standings.paired(board), standings.ranks(board)
+    contrasts = [Contrasts(board, score) for score in board.judged]
+    rankings = {score: Ranking(board, score) for score in board.judged}
+    paired = standings.paired(board)
     printed = reproduction.printed_table(board)
     tables = [
         summaries.table1(board),
         summaries.summary(board),
         summaries.coverage(board),
         summaries.failures(board),
-        standings.overview(board, paired, ranks),
-        standings.ratios(board),
+        summaries.pooled(board),
+        *(ratios.over_datasets(board, contrasts, scope) for scope in board.scopes),
+        ratios.by_dataset(board, contrasts),
+        standings.overview(board, paired, rankings),
+        standings.mean_ranks(board, rankings),
+        standings.ranks(board, rankings),
         paired,
-        ranks,
         reproduction.claims_table(claims),
         reproduction.checks_table(claims),
-        reproduction.agreement_table(printed),
+        reproduction.agreement_table(board, printed),
         printed,
     ]
     return {table.name: table for table in tables}

@@ -9,11 +9,13 @@ import pandas as pd
 
 from simulations._reporting.paper import verdicts
 from simulations._reporting.paper.claims import Claim
-from simulations._reporting.scoreboard import LABELS, Scenario, Scoreboard
+from simulations._reporting.paper.roles import dataset_roles, method_roles
+from simulations._reporting.scoreboard import Scenario, Scoreboard
 from simulations._reporting.statistics.inference import mean_and_sd
-from simulations._reporting.tables.exhibit import (
+from simulations._reporting.tables.exhibit import Exhibit
+from simulations._reporting.wording import (
     ABSENT,
-    Exhibit,
+    OVER_REPLICATES,
     interval,
     mean_with_sd,
     number,
@@ -22,28 +24,29 @@ from simulations._reporting.tables.exhibit import (
 )
 from simulations._results.scores_csv import SCENARIO
 
-PART_HEADER = ["Part", "Claimed", "Effect", "95% interval", "Checks", "The part"]
+PART_HEADER = ["Part", "Claimed", "Effect", OVER_REPLICATES, "Checks", "The part"]
 _OUTCOMES = (verdicts.SUPPORTED, verdicts.OPEN, verdicts.CONTRADICTED)
 # Table 1 of Rejeb, Duveau and Rebafka (arXiv:2202.07963), as printed.
 _PRINTED = Path(__file__).parents[1] / "paper" / "printed_table1.csv"
 _AGREEMENT = 0.1
-# Our column, the printed row that it is set against, and its label.
-_READINGS = (
-    ("topographic_error", "topographic_error", LABELS["topographic_error"]),
-    ("topographic_error_no_tolerance", "topographic_error", "Topographic, no tolerance"),
-    ("quantization_error", "quantization_error", LABELS["quantization_error"]),
-    ("mean_distance_to_winner", "quantization_error", "Quantization, as mean distance"),
-    ("imputation_error", "imputation_error", LABELS["imputation_error"]),
-    ("ari", "ari", LABELS["ari"]),
-    ("seconds", "seconds", LABELS["seconds"]),
-)
-_READING_LABELS = {ours: label for ours, _, label in _READINGS}
+# Our score, and the printed one that it is set against.
+_READINGS = {
+    "topographic_error": "topographic_error",
+    "topographic_error_no_tolerance": "topographic_error",
+    "quantization_error": "quantization_error",
+    "mean_distance_to_winner": "quantization_error",
+    "imputation_error": "imputation_error",
+    "ari": "ari",
+    "seconds": "seconds",
+}
 
 
 def claims_table(claims: list[Claim]) -> Exhibit:
     """One row for each part of each claim."""
     records, rows = [], []
     for claim in claims:
+        if not claim.parts:
+            continue
         whole = [claim.statement, verdicts.verdict(*claim.parts)]
         for part in claim.parts:
             counts = [part.count(outcome) for outcome in _OUTCOMES]
@@ -98,7 +101,7 @@ def checks_table(claims: list[Claim]) -> Exhibit:
             shown = [check.compared, str(n), number(value), interval(low, high), check.outcome]
             rows.append([str(claim.number), part.statement, *scenario_cells(scenario), *shown])
     columns = ["compared", "effect", "low", "high", "replicates", "outcome"]
-    labels = ["Compared", "Replicates", "Effect", "95% interval", "Outcome"]
+    labels = ["Compared", "Replicates", "Effect", OVER_REPLICATES, "Outcome"]
     return Exhibit(
         "claim_checks",
         "The checks behind the verdicts",
@@ -112,11 +115,13 @@ def checks_table(claims: list[Claim]) -> Exhibit:
 def printed_table(board: Scoreboard) -> Exhibit:
     """The paper's Table 1 beside ours, cell by cell."""
     printed = pd.read_csv(_PRINTED)
-    names = board.roles()
-    mixtures = {name: kind for name, kind in board.paper_datasets().items() if kind != "wine"}
+    names = method_roles(board)
+    mixtures = {name: kind for name, kind in dataset_roles(board).items() if kind != "wine"}
     records, rows = [], []
-    for (dataset, variant), (score, row, label) in itertools.product(mixtures.items(), _READINGS):
-        for cell in printed[printed["score"] == row].itertuples():
+    scores = [score for score in _READINGS if score in board.declared]
+    for (dataset, variant), score in itertools.product(mixtures.items(), scores):
+        label = board.declared[score].label
+        for cell in printed[printed["score"] == _READINGS[score]].itertuples():
             scenario = Scenario(dataset, cell.mechanism, cell.rate)
             method = names.get("basic" if cell.algorithm == "basic" else "missom")
             if method not in board.methods_in(scenario):
@@ -148,7 +153,7 @@ def printed_table(board: Scoreboard) -> Exhibit:
     )
 
 
-def agreement_table(cells: Exhibit) -> Exhibit:
+def agreement_table(board: Scoreboard, cells: Exhibit) -> Exhibit:
     """What agrees with the printed Table 1 and what does not."""
     judged = cells.data[cells.data["agrees"] != ""]
     records, rows = [], []
@@ -159,7 +164,7 @@ def agreement_table(cells: Exhibit) -> Exhibit:
         median, low, high = group["ratio"].quantile([0.5, 0, 1])
         records.append((dataset, variant, score, len(group), agreeing, median, low, high))
         shown = [f"{agreeing} of {len(group)}", number(median, 2), interval(low, high, 2)]
-        rows.append([f"{dataset} ({variant})", _READING_LABELS[score], *shown])
+        rows.append([f"{dataset} ({variant})", board.declared[score].label, *shown])
     columns = ["cells", "agreeing", "median_ratio", "lowest_ratio", "highest_ratio"]
     return Exhibit(
         "printed_agreement",

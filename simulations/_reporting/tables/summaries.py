@@ -1,21 +1,28 @@
-"""Tables that describe the scores: Table 1, the summary, interval coverage and failures."""
+"""Tables that describe the scores: Table 1, the summary, calibration and failures."""
+
+import itertools
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 
-from simulations._reporting.scoreboard import LABELS, Scoreboard
-from simulations._reporting.statistics.inference import mean_and_sd, mean_estimate
-from simulations._reporting.tables.exhibit import (
-    Exhibit,
+from simulations._reporting.scoreboard import Scoreboard
+from simulations._reporting.statistics.inference import Effect, mean_and_sd, mean_effect, pool
+from simulations._reporting.tables.exhibit import Exhibit
+from simulations._reporting.wording import (
+    OVER_REPLICATES,
     interval,
     mean_with_sd,
     number,
     percent,
     scenario_cells,
+    scope_words,
 )
 from simulations._results.scores_csv import SCENARIO, STATUSES
 
 _TABLE_1_SCORES = ("topographic_error", "quantization_error", "imputation_error", "ari", "seconds")
+_POOLED_SCORES = ("pooled_bias", "pooled_width", "pooled_coverage")
+_MOST_LISTED_DATASETS = 10
 _LONGEST_REASON = 300
 
 
@@ -29,9 +36,10 @@ def table1(board: Scoreboard) -> Exhibit:
     shared = {scenario: board.shared_replicates(scenario, methods) for scenario in scenarios}
 
     records, rows = [], []
-    for score in _TABLE_1_SCORES:
+    added = [score for score in board.judged if score not in _TABLE_1_SCORES]
+    for score in [*(score for score in _TABLE_1_SCORES if score in board.declared), *added]:
         for method in methods:
-            rows.append([LABELS[score], method])
+            rows.append([board.declared[score].label, method])
             for scenario in scenarios:
                 values = board.values(score, scenario, method)[shared[scenario]]
                 mean, sd = mean_and_sd(values)
@@ -58,11 +66,14 @@ def summary(board: Scoreboard) -> Exhibit:
     for scenario in board.scenarios:
         for method in board.methods_in(scenario):
             counts = [int((board.status(scenario, method) == status).sum()) for status in STATUSES]
-            moments = [mean_and_sd(board.values(score, scenario, method)) for score in LABELS]
+            moments = [
+                mean_and_sd(board.values(score, scenario, method)) for score in board.declared
+            ]
             records.append((*scenario, method, *counts, *np.ravel(moments)))
             shown = [mean_with_sd(*pair) for pair in moments]
             rows.append([*scenario_cells(scenario), method, *map(str, counts), *shown])
-    moment_names = [f"{score}_{moment}" for score in LABELS for moment in ("mean", "sd")]
+    moment_names = [f"{score}_{moment}" for score in board.declared for moment in ("mean", "sd")]
+    labels = [declaration.label for declaration in board.declared.values()]
     status_labels = ["OK", "N/A", "Failed", "Timeout"]
     return Exhibit(
         "summary",
@@ -70,7 +81,7 @@ def summary(board: Scoreboard) -> Exhibit:
         "The number of fits by status (N/A: not applicable), and the mean (sd) over the fits with "
         "a result.",
         pd.DataFrame(records, columns=[*SCENARIO, "method", *STATUSES, *moment_names]),
-        ["Dataset", "Mechanism", "Rate", "Method", *status_labels, *LABELS.values()],
+        ["Dataset", "Mechanism", "Rate", "Method", *status_labels, *labels],
         rows,
     )
 
@@ -78,21 +89,14 @@ def summary(board: Scoreboard) -> Exhibit:
 def coverage(board: Scoreboard) -> Exhibit:
     """How often the 90% intervals hold the true value, for methods that give intervals."""
     records, rows = [], []
-    for method in board.methods:
-        for dataset in board.datasets:
-            for mechanism in board.mechanisms:
-                scenarios = [s for s in board.scenarios_of(dataset) if s.mechanism == mechanism]
-                values = np.array([board.values("coverage_90", s, method) for s in scenarios])
-                if not _count(values):
-                    continue
-                fits = sum(int((board.status(s, method) != "").sum()) for s in scenarios)
-                seen = np.isfinite(values).any(axis=0)
-                share = mean_estimate(np.nanmean(values[:, seen], axis=0))
-                low, high = np.clip([share.low, share.high], 0, 1)
-                names = [method, dataset, mechanism]
-                records.append((*names, fits, _count(values), share.value, low, high))
-                counted = f"{_count(values)} of {fits}"
-                rows.append([*names, counted, number(share.value), interval(low, high)])
+    for method, (place, datasets), mechanism in _groups(board):
+        effect, ok, fits = _mean(board, "coverage_90", method, datasets, mechanism)
+        if ok:
+            share = effect.estimate()
+            low, high = np.clip([share.low, share.high], 0, 1)
+            names = [method, place, mechanism]
+            records.append((*names, fits, ok, share.value, low, high))
+            rows.append([*names, f"{ok} of {fits}", number(share.value), interval(low, high)])
     columns = ["method", "dataset", "mechanism", "fits", "ok", "coverage_90", "low", "high"]
     return Exhibit(
         "coverage",
@@ -100,9 +104,50 @@ def coverage(board: Scoreboard) -> Exhibit:
         "The share of masked cells whose true value lies in the method's interval, averaged over "
         "rates. The aim is 0.9.",
         pd.DataFrame(records, columns=columns),
-        ["Method", "Dataset", "Mechanism", "Fits", "Coverage", "95% interval"],
+        ["Method", "Dataset", "Mechanism", "Fits", "Coverage", OVER_REPLICATES],
         rows,
     )
+
+
+def pooled(board: Scoreboard) -> Exhibit:
+    """Bias, width and coverage of estimates pooled over several imputations."""
+    scores = [score for score in _POOLED_SCORES if score in board.declared]
+    records, rows = [], []
+    for method, (place, datasets), mechanism in _groups(board):
+        means = [_mean(board, score, method, datasets, mechanism) for score in scores]
+        if ok := max((ok for _, ok, _ in means), default=0):
+            names, fits = [method, place, mechanism], means[0][2]
+            moments = [(effect.value, effect.standard_error) for effect, _, _ in means]
+            records.append((*names, fits, ok, *np.ravel(moments)))
+            rows.append([*names, f"{ok} of {fits}", *(mean_with_sd(*pair) for pair in moments)])
+    columns = [name for score in scores for name in (score, f"{score}_mc_error")]
+    return Exhibit(
+        "pooled",
+        "Estimates pooled over several imputations",
+        "The mean over rates and replicates and, in brackets, its Monte Carlo standard error: how "
+        "far it would move with other replicates of the same datasets.",
+        pd.DataFrame(records, columns=["method", "dataset", "mechanism", "fits", "ok", *columns]),
+        ["Method", "Dataset", "Mechanism", "Fits", *(board.declared[s].label for s in scores)],
+        rows,
+    )
+
+
+def _groups(board: Scoreboard) -> Iterator[tuple[str, tuple[str, list[str]], str]]:
+    """Each method and mechanism on each dataset or, if there are many, on each scope of them."""
+    places = [(name, [name]) for name in board.datasets]
+    if len(places) > _MOST_LISTED_DATASETS:
+        places = [(f"Mean of {scope_words(scope)}", scope.datasets) for scope in board.scopes]
+    return itertools.product(board.methods, places, board.mechanisms)
+
+
+def _mean(
+    board: Scoreboard, score: str, method: str, datasets: list[str], mechanism: str
+) -> tuple[Effect, int, int]:
+    """The mean over scenarios, the fits that have the score, and all fits."""
+    scenarios = [s for s in board.scenarios_of(*datasets) if s.mechanism == mechanism]
+    effects = [mean_effect(board.values(score, s, method)) for s in scenarios]
+    fits = sum(int((board.status(s, method) != "").sum()) for s in scenarios)
+    return pool(effects), sum(effect.n for effect in effects), fits
 
 
 def failures(board: Scoreboard) -> Exhibit:

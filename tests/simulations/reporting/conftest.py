@@ -36,11 +36,13 @@ def build_run(
     replicates=12,
     noise=0.01,
     seed=0,
+    declared=None,
     **config,
 ):
     """Make a run of equal methods, then let `alter` edit each fit in place.
 
     A replicate is hard or easy for every method alike, so only paired statistics see small gaps.
+    `declared` maps each further score, which `alter` then sets, to its direction.
     """
     rng = np.random.default_rng(seed)
     fits = []
@@ -67,8 +69,12 @@ def build_run(
         **config,
     }
     provenance = {"format": 1, "commit": "abc123", "dirty": True, "packages": {"numpy": "2.0"}}
-    columns = [*FIXED_COLUMNS, *Run(config, pd.DataFrame(), provenance).declared]
-    return Run(config, pd.DataFrame(fits).reindex(columns=columns), provenance)
+    definitions = Run(config, pd.DataFrame(), provenance).definitions
+    for name, better in (declared or {}).items():
+        told = {"label": name.title(), "definition": f"What {name} means.", "ratios": True}
+        definitions["scores"][name] = told | {"better": better}
+    columns = [*FIXED_COLUMNS, *definitions["scores"]]
+    return Run(config, pd.DataFrame(fits).reindex(columns=columns), provenance, definitions)
 
 
 @pytest.fixture
@@ -83,6 +89,41 @@ def paper_methods():
     methods = {f"m-{use}": {"use": use, "params": {}} for use in uses}
     methods["m-basic"] = {"use": "missom", "params": {"algorithm": "basic"}}
     return methods
+
+
+@pytest.fixture
+def many_tables():
+    """Five test and three development datasets, on the i-th of which "new" has 0.5 + i / 10."""
+
+    def alter(fit):
+        if fit["method"] == "new":
+            fit["imputation_error"] *= 0.5 + int(fit["dataset"][1:]) / 10
+        if (fit["method"], fit["dataset"]) == ("frail", "d1"):
+            fit["status"] = "failed"
+
+    datasets = {f"d{i}": {"test": i >= 3} for i in range(8)}
+    methods = {name: {"use": "x"} for name in ("old", "new", "frail")}
+    design = {"mechanisms": ["MCAR"], "rates": [0.2, 0.4], "replicates": 4, "noise": 0.001}
+    return build_run(methods, alter, datasets=datasets, **design)
+
+
+@pytest.fixture
+def own_scores():
+    """A run with a score of each direction, in all of which "new" is better if `gain` is 1."""
+
+    def make(gain=1, **design):
+        def alter(fit):
+            step, size = gain * (fit["method"] == "new"), fit["imputation_error"] / 0.7
+            fit["cost"], fit["profit"] = size * (2 - step), size * (2 + step)
+            fit["balance"] = size * (step - 0.5)
+            fit["aim"] = 5 + size * (2 - step) * (-1) ** fit["replicate"]
+
+        declared = {"cost": "lower", "profit": "higher", "balance": "higher", "aim": 5.0}
+        small = {"datasets": {"d": {}}, "mechanisms": ["MCAR"], "rates": [0.2]}
+        methods = {name: {"use": "x"} for name in ("old", "new")}
+        return build_run(methods, alter, declared=declared, **small | design)
+
+    return make
 
 
 @pytest.fixture
@@ -121,7 +162,8 @@ def store(tmp_path):
     def store(run, name):
         write_scores(run.scores, tmp_path / name / "scores.csv")
         (tmp_path / name / "config.yaml").write_text(yaml.safe_dump(run.config, sort_keys=False))
-        (tmp_path / name / "provenance.json").write_text(json.dumps(run.provenance))
+        provenance = run.provenance | {"format": 2, "definitions": run.definitions}
+        (tmp_path / name / "provenance.json").write_text(json.dumps(provenance))
         return tmp_path / name
 
     return store

@@ -1,3 +1,5 @@
+import math
+
 import pytest
 
 from simulations._reporting.paper.claims import judge_claims
@@ -31,7 +33,8 @@ def as_claimed(fit):
 
 
 def verdicts_of(run):
-    return {claim.number: verdict(*claim.parts) for claim in judge_claims(Scoreboard(run))}
+    claims = judge_claims(Scoreboard(run))
+    return {claim.number: verdict(*claim.parts) for claim in claims if claim.parts}
 
 
 def test_every_claim_holds_on_scores_made_to_fit(make_run, paper_methods):
@@ -103,6 +106,36 @@ def test_methods_are_known_by_use_and_params(make_run):
     assert not verdicts_of(make_run({"missSOM": altered, "Cottrell": cottrell}))
 
 
+@pytest.mark.parametrize(
+    ("method", "entry", "kept"),
+    [
+        ("m-missom", {"params": {"epochs": 100, "learning_rate": [0.05, 0.01]}}, True),
+        ("m-basic", {"params": {"algorithm": "basic", "topology": "hexagonal"}}, True),
+        ("m-cottrell", {"params": {"algorithm": "cottrell", "scale": False}}, True),
+        ("m-cottrell", {"use": "missom", "params": {"algorithm": "cottrell"}}, True),
+        ("m-knn", {"params": {"k": 5}}, True),
+        ("m-knn", {"use": "competitors.knn:KNN"}, True),
+        ("m-missforest", {"params": {"n_trees": 100}}, True),
+        ("m-knn", {"params": {"k": 6}}, False),
+        ("m-missom", {"params": {"epochs": 99}}, False),
+    ],
+)
+def test_spelling_out_a_default_removes_no_claim(make_run, paper_methods, method, entry, kept):
+    paper_methods[method] |= entry
+    assert (len(verdicts_of(make_run(paper_methods, replicates=1))) == 9) == kept
+
+
+def test_a_study_without_maps_is_judged_on_imputation_alone(make_run, paper_methods):
+    assert set(verdicts_of(make_run(paper_methods, replicates=1, map=False))) == {3, 5, 6}
+
+
+def test_times_are_judged_without_an_interval(make_run, paper_methods):
+    speed = judge_claims(Scoreboard(make_run(paper_methods, as_claimed, replicates=2)))[7]
+    checks = [check for part in speed.parts for check in part.checks]
+    assert all(math.isnan(c.effect.low) and c.outcome == "supported" for c in checks)
+    assert len(checks) == 36
+
+
 def test_other_datasets_bear_on_no_claim(make_run, paper_methods):
     datasets = {
         "wine": {"sklearn": "wine"},
@@ -117,7 +150,9 @@ def test_other_datasets_bear_on_no_claim(make_run, paper_methods):
         (8, 2, 0, "holds"),
         (7, 3, 0, "holds in part"),
         (9, 0, 1, "holds in part"),
-        (3, 0, 6, "holds in part"),
+        (3, 3, 3, "holds in part"),
+        (3, 2, 4, "does not hold"),
+        (7, 2, 9, "does not hold"),
         (3, 7, 0, "does not hold"),
     ],
 )

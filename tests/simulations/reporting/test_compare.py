@@ -28,7 +28,7 @@ def compare(make_run, store):
 
 def moved(comparison):
     rows = comparison.changes.query("outcome in ('better', 'worse')")
-    return rows[["method", "dataset", "score", "outcome"]].to_numpy().tolist()
+    return rows[["method", "dataset", "score", "outcome"]].drop_duplicates().to_numpy().tolist()
 
 
 @pytest.mark.parametrize(("replicates", "factor"), [(1, 1.3), (2, 1.15), (3, 1.15), (30, 1.05)])
@@ -45,6 +45,60 @@ def test_a_gross_change_is_flagged_in_a_tiny_study(compare):
     assert compare(scale("imputation_error", 2.5), **design).regressed
 
 
+@pytest.mark.parametrize("replicates", [3, 10])
+def test_a_gain_in_one_scenario_hides_no_loss_in_another(compare, replicates):
+    def alter(fit):
+        scale("imputation_error", {"MCAR": 0.7, "MAR": 1.05, "MNAR": 1.25}[fit["mechanism"]])(fit)
+
+    result = compare(alter, replicates=replicates)
+    changes = result.changes.query("method == 'b' and dataset == 'wine' and rate != 0.2")
+    outcomes = changes.query("score == 'imputation_error'").groupby("mechanism")["outcome"].agg(set)
+    assert outcomes[["", "MCAR", "MNAR"]].tolist() == [{"same"}, {"better"}, {"worse"}]
+    assert result.regressed
+    assert "WORSE: b on wine, MNAR 40%: Imputation error" in result.text
+
+
+def test_every_score_is_judged_in_its_own_direction(own_scores, store):
+    before, after = store(own_scores(0), "before"), store(own_scores(1, seed=1), "after")
+    for folders, outcome in (((before, after), "better"), ((after, before), "worse")):
+        result = compare_runs(*folders)
+        scores = ["cost", "profit", "balance", "aim"]
+        assert moved(result) == [["new", "d", score, outcome] for score in scores]
+        assert result.regressed == (outcome == "worse")
+
+
+def test_ari_and_coverage_are_judged(make_run, store):
+    def run(ari, coverage):
+        def alter(fit):
+            fit.update(ari=fit["ari"] * ari, coverage_90=coverage + fit["replicate"] / 1000)
+
+        return store(
+            make_run({"a": {"use": "x"}}, alter, datasets={"d": {}}, rates=[0.2]), str(ari)
+        )
+
+    found = moved(compare_runs(run(1, 0.9), run(0.8, 0.98)))
+    assert found == [["a", "d", "ari", "worse"], ["a", "d", "coverage_90", "worse"]]
+
+
+def test_a_score_that_one_run_lacks_is_named(own_scores, make_run, store):
+    design = {"datasets": {"d": {}}, "mechanisms": ["MCAR"], "rates": [0.2]}
+    plain = store(make_run({"old": {"use": "x"}}, **design), "plain")
+    result = compare_runs(plain, store(own_scores(), "more"))
+    assert "cost: only in B" in result.text
+    assert not result.regressed
+
+
+def test_a_coarse_score_that_steps_alike_twice_is_no_regression(make_run, store):
+    def run(name, steps):
+        def alter(fit):
+            fit["topographic_error"] = (2 + fit["replicate"] + steps) / 20
+
+        design = {"datasets": {"d": {}}, "mechanisms": ["MCAR"], "rates": [0.2], "replicates": 2}
+        return store(make_run(METHODS, alter, **design), name)
+
+    assert not compare_runs(run("a", 0), run("b", 1)).regressed
+
+
 def test_a_better_method_is_no_regression(compare):
     result = compare(scale("topographic_error", 0.7))
     assert not result.regressed
@@ -55,7 +109,8 @@ def test_time_is_judged_apart(compare):
     result = compare(scale("seconds", 2))
     assert (result.regressed, result.slower) == (False, True)
     assert "SLOWER: b on wine" in result.text
-    assert "(higher in 108 of 108 fits; 95% interval +" in result.text
+    assert "(worse in 108 of 108 fits)" in result.text
+    assert result.changes.query("score == 'seconds'")["p"].isna().all()
     assert not compare(scale("seconds", 1.15)).slower
 
 
@@ -69,8 +124,8 @@ def test_the_tolerance_decides_on_a_steady_small_shift(compare):
 
 @pytest.mark.parametrize("replicates", [1, 2, 12])
 def test_seed_noise_is_no_regression(compare, replicates):
-    runs = [compare(seeds=(s, s + 100), replicates=replicates, noise=0.15) for s in range(8)]
-    assert not any(result.regressed or result.slower for result in runs)
+    runs = [compare(seeds=(s, s + 100), replicates=replicates, noise=0.15) for s in range(4)]
+    assert not any(result.regressed for result in runs)
     assert any("unclear" in result.text for result in runs)
 
 

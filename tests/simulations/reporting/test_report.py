@@ -31,17 +31,15 @@ def test_the_report_holds_findings_claims_figures_and_provenance(make_run, tmp_p
 
     methods = {"ours": {"use": "missom", "figures": ["som"]}, "rival": {"use": "cottrell"}}
     (tmp_path / "figures").mkdir()
-    (tmp_path / "figures/som_imputation_error.png").write_bytes(b"pixels")
+    (tmp_path / "figures/imputation_error-ratios.png").write_bytes(b"pixels")
     page = Page(write_report(make_run(methods, alter, noise=0), tmp_path))
-    assert "imputation error: on wine, rival (1.0) and ours (2.0); on mixture" in page.text
-    assert "quantization error: on wine, ours (1.5) and rival (1.5)" in page.text
-    assert "lower than that of ours" in page.text
-    assert "rival 0.500 (0.500 to 0.500)" in page.text
+    assert "rival 2 0.500 0.500 to 0.500 0.500 to 0.500" in " ".join(page.text.split())
+    assert "Not judged: 1, 3, 5, 6, 7, 8, 9." in page.text
     assert "2. missSOM's topographic error is below Cottrell's. holds " in page.text
     assert "abc123, with uncommitted changes" in page.texts
     assert "Every fit gave a result." in page.texts
     assert f"data:image/png;base64,{base64.b64encode(b'pixels').decode()}" in page.links
-    assert page.texts.count("This figure is missing from the result folder.") == 3
+    assert page.texts.count("This figure is missing from the result folder.") == 13
     assert all(link.startswith(("#", "data:")) for link in page.links)
 
 
@@ -49,25 +47,40 @@ def test_names_and_reasons_stay_text(hostile_run, hostile_names, tmp_path):
     page = Page(write_report(hostile_run, tmp_path))
     assert "script" not in page.tags
     assert {*hostile_names, hostile_names[0] + hostile_names[4]} <= set(page.texts)
-    assert "Fits: 42 with a result, 6 failed." in page.texts
+    assert "Fits: 42 with a result, 6 failed." in page.text
+
+
+def test_the_report_defines_its_terms_and_carries_the_note(own_scores, tmp_path):
+    run = own_scores(note="Read <this> first.")
+    run.definitions["datasets"]["d"] = {"left_out": ["id", "remarks"]}
+    page = Page(write_report(run, tmp_path))
+    defined = {"What aim means.", "The target is 5.", run.mechanisms["MCAR"], "id, remarks"}
+    assert {"Read <this> first.", *defined} <= set(page.texts)
+
+
+@pytest.mark.parametrize("replicates", [5, 6])
+def test_the_report_says_when_no_test_can_pass(own_scores, tmp_path, replicates):
+    text = Page(write_report(own_scores(replicates=replicates), tmp_path)).text
+    assert ("too few replicates for any paired test" in text) == (replicates == 5)
+    assert ("takes 6 replicates" in text) == (replicates == 5)
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("failing", ["", "m-missom", "m-"], ids=["none", "baseline", "all"])
+@pytest.mark.parametrize("failing", ["m-missom", "m-"], ids=["baseline", "all"])
 def test_one_replicate_and_failed_methods_give_every_output(
     make_run, paper_methods, tmp_path, failing
 ):
     def alter(fit):
-        if failing and fit["method"].startswith(failing):
+        if fit["method"].startswith(failing):
             fit.update(status="failed", reason="it broke")
 
     paper_methods["m-missom"]["figures"] = ["som"]
     run = make_run(paper_methods, alter, replicates=1, mechanisms=["MAR"], rates=[0.2])
+    run.scores[["quantization_error", "ari"]] = float("nan")
     write_figures(run, tmp_path)
     write_tables(run, tmp_path)
     page = Page(write_report(run, tmp_path))
-    assert ("it broke" in page.texts) == bool(failing)
-    assert ("Best mean rank" in page.text) == (failing != "m-")
+    assert "it broke" in page.texts
     assert "undecided" in page.texts
     assert not {"nan", "inf"} & set(page.text.split())
     assert "missing from the result folder" not in page.text

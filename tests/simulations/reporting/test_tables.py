@@ -4,13 +4,12 @@ import shutil
 import subprocess
 
 import numpy as np
-import pandas as pd
 import pytest
 from scipy import stats
 
 from simulations._reporting.scoreboard import Scoreboard
 from simulations._reporting.tables import build_tables, write_tables
-from simulations._reporting.tables.exhibit import number
+from simulations._reporting.wording import number
 
 METHODS = {
     "base": {"use": "missom"},
@@ -79,12 +78,90 @@ def test_ranks_leave_out_the_reference_and_put_failures_last(run):
 
 
 def test_ratios_have_a_geometric_mean_and_own_up_to_gaps(run):
-    ratios = data(run, "ratios")
-    assert ratios["ratio"].tolist() == pytest.approx([0.9, 0.4, 0.6, 1.1, 1.1, 1.1], rel=0.01)
-    assert ratios["partial"].tolist() == [False] * 3 + [True] * 3
+    tables = build_tables(Scoreboard(run))
+    each, overall = (
+        tables[name].data.query("score == 'imputation_error'")
+        for name in ("ratios_by_dataset", "ratios")
+    )
+    assert each["value"].tolist() == pytest.approx([0.9, 1.1, 0.4, 1.1], rel=0.01)
+    assert overall["value"].tolist() == pytest.approx([0.6, 1.1], rel=0.01)
+    assert overall["partial"].tolist() == [False, True]
 
 
-def test_table1_and_ranks_use_the_shared_replicates(make_run):
+def test_across_datasets_the_dataset_is_the_unit(many_tables):
+    tables = build_tables(Scoreboard(many_tables))
+    for name, numbers in (("ratios_test", range(3, 8)), ("ratios", range(8))):
+        row = tables[name].data.query("score == 'imputation_error' and method == 'new'").iloc[0]
+        logs = np.log([0.5 + i / 10 for i in numbers])
+        expected = np.exp([logs.mean(), *stats.ttest_1samp(logs, 0).confidence_interval()])
+        found = row[["value", "low_across_datasets", "high_across_datasets"]].tolist()
+        assert found == pytest.approx(expected, rel=0.005)
+        assert row["high_over_replicates"] - row["low_over_replicates"] < 0.005
+        assert row["datasets"] == len(numbers)
+    frail = tables["ratios_development"].data.query("method == 'frail'")
+    assert frail["partial"].all() and set(frail["datasets"]) == {2}
+
+    ranks = tables["mean_ranks"].data.query(
+        "scope == 'development' and score == 'imputation_error'"
+    )
+    assert ranks.set_index("method").loc["new", ["mean_rank", "datasets"]].tolist() == [1, 3]
+    assert ranks["critical_difference"].tolist() == pytest.approx(
+        [2.343 * (2 / 3) ** 0.5] * 3, 1e-3
+    )
+
+
+def test_a_declared_score_reaches_every_table_in_its_own_direction(own_scores):
+    tables = build_tables(Scoreboard(own_scores(noise=0)))
+    own = ["cost", "profit", "balance", "aim"]
+    ratios, paired, overview = (
+        tables[name].data.query("method == 'new'").set_index("score").loc[own]
+        for name in ("ratios", "paired", "overview")
+    )
+    assert ratios["measure"].tolist() == ["ratio", "ratio", "difference", "ratio"]
+    assert ratios["value"][["cost", "profit", "aim"]].tolist() == pytest.approx([0.5, 1.5, 0.5])
+    assert np.sign(paired["difference"]).tolist() == [-1, 1, 1, -1]
+    assert set(paired["outcome"]) == {"better"}
+    assert set(overview["mean_rank"]) == set(paired["win_rate"]) == {1}
+    assert {"Cost", "Profit", "Balance", "Aim"} <= set(tables["summary"].header)
+
+
+def test_a_perfect_score_in_one_scenario_leaves_the_ratio_finite(make_run):
+    def alter(fit):
+        perfect = (fit["method"], fit["rate"]) == ("good", 0.2)
+        fit["topographic_error"] = 0.0 if perfect else 0.1
+
+    ratios = data(make_run(METHODS, alter, **SMALL), "ratios").set_index(["score", "method"])
+    assert ratios.loc[("topographic_error", "good"), "value"] == pytest.approx(0.5)
+
+
+def test_times_get_no_test_and_are_told_apart_by_the_tolerance(make_run):
+    def alter(fit):
+        fit["seconds"] *= {"good": 0.5, "flaky": 1.1}.get(fit["method"], 1)
+
+    times = data(make_run(METHODS, alter, **SMALL), "paired").query("score == 'seconds'")
+    assert times[["p", "p_holm", "low", "high"]].isna().all(axis=None)
+    outcomes = times.groupby("method")["outcome"].agg(set)
+    assert outcomes[["good", "flaky"]].tolist() == [{"better"}, {"same"}]
+
+
+def test_pooled_estimates_have_monte_carlo_errors(make_run):
+    def alter(fit):
+        if fit["method"] == "good":
+            fit["pooled_bias"] = fit["imputation_error"] - 0.7
+
+    run = make_run(METHODS, alter, declared={"pooled_bias": 0.0}, **SMALL)
+    tables = build_tables(Scoreboard(run))
+    means = run.scores.query("method == 'good'").groupby(["dataset", "replicate"])["pooled_bias"]
+    expected = means.mean().groupby("dataset").agg(["mean", "sem"]).loc[["wine", "mixture"]]
+    found = tables["pooled"].data[["pooled_bias", "pooled_bias_mc_error"]]
+    np.testing.assert_allclose(found, expected)
+    # The baseline lacks the score, so there is nothing to set it against.
+    row = tables["ratios"].data.query("score == 'pooled_bias'")
+    assert row[["method", "measure"]].to_numpy().tolist() == [["good", "mean"]]
+    assert row["value"].item() == pytest.approx(expected["mean"].mean())
+
+
+def test_table1_uses_the_shared_replicates_and_ranks_use_all(make_run):
     methods = {"a": {"use": "missom"}, "b": {"use": "x", "datasets": ["mixture"], "replicates": 3}}
     run = make_run(methods, table1={"dataset": "mixture", "methods": ["b", "a"]}, **SMALL)
     cells = data(run, "table1").query("score == 'ari' and rate == 0.2")
@@ -92,7 +169,7 @@ def test_table1_and_ranks_use_the_shared_replicates(make_run):
     assert cells["mean"].tolist() == pytest.approx(
         first.groupby("method")["ari"].mean()[["b", "a"]].tolist()
     )
-    assert data(run, "ranks")["replicates"].tolist() == [12] * 2 + [3] * 4
+    assert data(run, "ranks")["replicates"].tolist() == [12, 12, 12, 3, 12, 3]
 
 
 def test_coverage_is_listed_for_methods_with_intervals(make_run):
@@ -122,13 +199,12 @@ def test_the_printed_table_stands_beside_ours(make_run, paper_methods, mean_sd, 
     assert data(run, "printed_agreement")["agreeing"].tolist()[:2] == [0, 10]
 
 
-def test_outdated_tables_go_and_other_files_stay(run, make_run, tmp_path):
-    write_tables(run, tmp_path)
-    assert len(pd.read_csv(tmp_path / "tables/failures.csv")) == 4
-    (tmp_path / "tables/notes.md").touch()
+def test_empty_tables_are_left_out_and_long_ones_are_csv_alone(make_run, tmp_path):
     written = write_tables(make_run({"only": {"use": "mean"}}, replicates=1, **SMALL), tmp_path)
-    assert {path.stem for path in written} == {"table1", "summary", "overview", "ranks"}
-    assert set((tmp_path / "tables").iterdir()) == {*written, tmp_path / "tables/notes.md"}
+    expected = {"table1", "summary", "overview", "ranks", "mean_ranks"}
+    assert {path.stem for path in written} == expected
+    run = make_run({"only": {"use": "x"}}, replicates=1, rates=np.linspace(0.1, 0.5, 34).tolist())
+    assert [p.name for p in write_tables(run, tmp_path) if p.stem == "summary"] == ["summary.csv"]
 
 
 def test_names_stay_text_in_csv_and_markdown(hostile_run, hostile_names, tmp_path):

@@ -1,0 +1,98 @@
+"""Methods by datasets: each cell against the baseline."""
+
+import math
+
+import numpy as np
+import seaborn as sns
+from matplotlib.figure import Figure
+
+from missom._shared.types import Floats
+from simulations._reporting.figures import style
+from simulations._reporting.gallery import Plate
+from simulations._reporting.scoreboard import Scoreboard, as_loss
+from simulations._reporting.statistics.contrasts import MEAN, RATIO, Contrast, Contrasts
+from simulations._reporting.wording import ABSENT, MINUS
+
+# In inches.
+_CELL, _ROW, _NARROWEST = 0.4, 0.16, 3.6
+_SLANT = 45
+
+
+def draw_heatmap(board: Scoreboard, plate: Plate) -> Figure:
+    """One row for each dataset, the test datasets first, and one column for each method."""
+    contrasts = Contrasts(board, plate.score)
+    blocks = {
+        scope.name: listed
+        for scope in board.scopes[:2]
+        if (listed := [name for name in scope.datasets if name in contrasts.datasets])
+    }
+    datasets = [name for listed in blocks.values() for name in listed]
+    cells = [[contrasts.over(method, [name]) for method in contrasts.methods] for name in datasets]
+    texts = np.array([[_text(cell) for cell in row] for row in cells])
+    harm = _harm(np.array([[c.over_replicates.value for c in row] for row in cells]), contrasts)
+
+    rows = [style.drawable(name, 24) for name in datasets]
+    columns = [style.drawable(name, 30) for name in contrasts.methods]
+    slanted = style.widest(columns) * math.sin(math.radians(_SLANT))
+    left, right = style.widest(rows) + 0.14, max(slanted - 0.1, 0.25)
+    cell = max(_CELL, style.widest(list(texts.flat), 6.5) + 0.05)
+    # Alike for all scores, also for those that few methods give.
+    width = max(cell * len(columns), _CELL * (len(board.rivals) - 1), _NARROWEST - left - right)
+    row = max(_ROW, style.LINE * max(name.count("\n") + 1 for name in rows))
+    against = "the row's median" if contrasts.measure == MEAN else "the baseline"
+    marks = {style.NO_RESULT: "no result", "+": "some fits without a result", ABSENT: "not run"}
+    used = [f"{mark} {says}" for mark, says in marks.items() if np.char.endswith(texts, mark).any()]
+    figure, axes = style.captioned_axes(
+        contrasts.declaration.label,
+        [contrasts.meaning, f"Blue is better than {against}, red is worse", "; ".join(used)],
+        size=(width, row * len(rows)),
+        margins=(left, 0.08, right, slanted + 0.15),
+    )
+    # A few cells far out must not bleach the rest.
+    reach = 1.25 * np.quantile(np.abs(harm), 0.9) or 1.0
+    sns.heatmap(
+        harm,
+        annot=texts,
+        fmt="",
+        annot_kws={"size": 6.5},
+        cmap="vlag",
+        vmin=-reach,
+        vmax=reach,
+        cbar=False,
+        xticklabels=False,
+        yticklabels=False,
+        ax=axes,
+    )
+    style.label_rows(axes, rows, first=0.5)
+    for x, name in enumerate(columns):
+        axes.text(x + 0.5, -0.3, name, rotation=_SLANT, rotation_mode="anchor")
+    if len(board.scopes) > 1:
+        top = 0
+        for name, listed in blocks.items():
+            axes.axhline(top, color=style.INK, linewidth=0.8, clip_on=False)
+            where = axes.get_yaxis_transform()
+            axes.text(1.01, top + len(listed) / 2, name, rotation=-90, va="center", transform=where)
+            top += len(listed)
+    return figure
+
+
+def _harm(values: Floats, contrasts: Contrasts) -> Floats:
+    """Positive where a cell is worse, and zero where it is empty."""
+    better = contrasts.declaration.better
+    if contrasts.measure == MEAN:
+        losses = np.ma.masked_invalid(as_loss(values, better))
+        return (losses - np.ma.median(losses, axis=1, keepdims=True)).filled(0)
+    signed = np.log(values) if contrasts.measure == RATIO else values
+    return np.nan_to_num(-signed if better == "higher" else signed)
+
+
+def _text(cell: Contrast) -> str:
+    value = cell.over_replicates.value
+    if math.isnan(value):
+        return style.NO_RESULT if cell.fits else ABSENT
+    size = abs(value)
+    if size >= 1e4 or 0 < size < 1e-3:
+        text = f"{value:.0e}"
+    else:
+        text = f"{value:.{0 if size >= 10 else 2 if size >= 0.1 else 3}f}"
+    return text.replace("-", MINUS) + "+" * cell.partial
