@@ -1,4 +1,4 @@
-# Posterior imputation against stronger rivals, on real tables too, and under self-masking.
+# Posterior imputation against stronger rivals, on the paper's datasets and under self-masking.
 format: 1
 name: extended
 seed: 1
@@ -8,12 +8,6 @@ time_limit: 120
 datasets:
   wine: {generator: wine_noise, grid: [9, 7]}
   mixture: {generator: gaussian_mixture, grid: [16, 14]}
-  iris: {sklearn: iris}
-  plain wine: {sklearn: wine}
-  breast cancer: {sklearn: breast_cancer}
-  diabetes: {sklearn: diabetes}
-  linnerud: {sklearn: linnerud}
-  digits: {sklearn: digits, rows: 500}
 
 missingness:
   mechanisms: [MCAR, MAR, MNAR, MNAR-self]

@@ -67,7 +67,7 @@ class Score:
 
 
 def declare(
-    label: str | None = None, *, better: Better = "lower", ratios: bool = False
+    label: str | None = None, *, better: Better = "lower", ratios: bool = True
 ) -> Callable[[Callable[..., float]], Score]:
     """Make a function a score. The first line of its docstring is the score's definition.
 
@@ -77,12 +77,12 @@ def declare(
         The name in figures and tables. By default, the function's.
     better : {"lower", "higher"}, float or None, default="lower"
         A number is a target to come close to. With None the score is shown but never judged.
-    ratios : bool, default=False
+    ratios : bool, default=True
         Whether "twice as much" means something, so that methods can be compared by ratios.
 
     Examples
     --------
-    >>> @declare("Worst cell", ratios=True)
+    >>> @declare("Worst cell")
     ... def worst_cell(truth, imputed, mask):
     ...     '''The largest error among the hidden cells.'''
     ...     return abs(truth - imputed)[mask].max()
@@ -174,7 +174,7 @@ def _held_out_predictions(model: Any, X: Floats, y: Floats | Ints) -> Any:
     return cross_val_predict(make_pipeline(StandardScaler(), model), X, y, cv=folds)
 
 
-@_built_in("Accuracy of the label", better="higher", ratios=False)
+@_built_in("Accuracy of the label", better="higher")
 def label_accuracy(
     imputed: Floats, labels: Ints, encode: Encode, target: Floats | None = None
 ) -> float:

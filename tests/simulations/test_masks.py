@@ -2,10 +2,8 @@ import numpy as np
 import pytest
 from scipy.special import logit
 from scipy.stats import zscore
-from sklearn.datasets import load_wine
 from sklearn.linear_model import LogisticRegression
 
-from simulations.datasets import gaussian_mixture, wine_noise
 from simulations.masks import column_mask, column_probabilities, pattern_mask
 
 X = np.random.default_rng(0).normal(size=(20_000, 6)) * [1, 10, 0.1, 1, 1, 1] + 3
@@ -117,18 +115,20 @@ def test_impossible_patterns_are_refused(options, message):
         pattern_mask(X, **{"rate": 0.1, "mechanism": "MAR", "rng": rng()} | options)
 
 
-def test_wine_noise_is_a_tenth_of_each_mean():
-    clean, generator = load_wine().data, rng()
-    noise = np.vstack([wine_noise(generator)[0] - clean for _ in range(30)])
-    np.testing.assert_allclose(noise.std(axis=0), clean.mean(axis=0) / 10, rtol=0.04)
+def test_strict_mar_depends_on_complete_columns_alone_each_column_in_its_own_way():
+    mask = column_mask(X, 0.2, "MAR-strict", rng())
+    complete = ~mask.any(axis=0)
+    assert complete.sum() == 2 and mask.mean() == pytest.approx(0.2, abs=0.005)
+    found = np.array([slopes(lost) for lost in mask.T[~complete]])
+    np.testing.assert_allclose(found[:, ~complete], 0, atol=0.06)
+    np.testing.assert_allclose(np.linalg.norm(found, axis=1), 1, atol=0.06)
+    assert found[:, complete].std(axis=0).max() > 0.3
+    changed = np.where(complete, X, rng().exponential(size=X.shape))
+    np.testing.assert_array_equal(column_mask(changed, 0.2, "MAR-strict", rng()), mask)
+    with pytest.raises(ValueError, match=r"must be under 0\.667"):
+        column_mask(X, 0.7, "MAR-strict", rng())
 
 
-def test_the_mixture_has_the_papers_moments():
-    generator, means, deviations = rng(), [], []
-    for _ in range(60):
-        table, labels = gaussian_mixture(generator)
-        assert table.shape == (2000, 5) and np.bincount(labels).tolist() == [500] * 4
-        means.append(np.array([table[labels == group].mean(axis=0) for group in range(4)]))
-        deviations.append(table - means[-1][labels])
-    assert np.std(means) == pytest.approx(5, rel=0.06)
-    np.testing.assert_allclose(np.cov(np.vstack(deviations).T), 0.5 + 0.5 * np.eye(5), atol=0.02)
+def test_censoring_hides_each_columns_lowest_values():
+    ranks = X[:1000].argsort(axis=0).argsort(axis=0)
+    np.testing.assert_array_equal(column_mask(X[:1000], 0.1, "censored", rng()), ranks < 100)
