@@ -1,6 +1,6 @@
 """The stored form of a posterior: named numeric arrays, checked when they are read.
 
-Version 1 had no categories, forests or stepped columns.
+Version 1 had no categories, forests, factor models or stepped columns.
 """
 
 from collections.abc import Mapping
@@ -9,10 +9,11 @@ from dataclasses import asdict
 import numpy as np
 
 from missom._columns.cells import Kinds
-from missom._posterior.blend import Blend
+from missom._posterior.blend import Blend, Member
 from missom._posterior.calibration import Sharpness, Spread
 from missom._posterior.coding import Coding, indicator_sources
 from missom._posterior.columns import Columns
+from missom._posterior.factors import FactorModel
 from missom._posterior.forest import Forest
 from missom._posterior.mixture import Mixture
 from missom._posterior.model import Posterior
@@ -56,7 +57,7 @@ def from_arrays(arrays: _Arrays, n_units: int, kinds: Kinds) -> Posterior:
     shares = _read(arrays, "shares", -1)
     if len(coding.source):
         _require((shares >= 0).all() and abs(shares.sum() - 1) < 1e-9, "shares", "do not sum to 1")
-    members = tuple(_mixture(arrays, f"mixture{g}.", n_units, q) for g in range(len(shares)))
+    members = tuple(_member(arrays, f"mixture{g}.", n_units, q) for g in range(len(shares)))
     columns = _read(arrays, "forests", -1)
     _require(np.isin(columns, coding.modelled).all(), "forests", "name a column that is constant")
     forests = {j: _forest(arrays, f"forest{j}.", coding.block(j), q) for j in map(int, columns)}
@@ -109,6 +110,15 @@ def _fraction(arrays: _Arrays, name: str) -> float:
     value = float(_read(arrays, name))
     _require(0 <= value <= 1, name, "is not between 0 and 1")
     return value
+
+
+def _member(arrays: _Arrays, prefix: str, n_units: int, q: int) -> Member:
+    if prefix + "loadings" not in arrays:
+        return _mixture(arrays, prefix, n_units, q)
+    loadings, noise = _read(arrays, prefix + "loadings", q, -1), _read(arrays, prefix + "noise", q)
+    _require(loadings.shape[1] > 1, prefix + "loadings", "hold no factor")
+    _require((noise > 0).all(), prefix + "noise", "is not positive")
+    return FactorModel(loadings, noise)
 
 
 def _mixture(arrays: _Arrays, prefix: str, n_units: int, q: int) -> Mixture:

@@ -6,9 +6,11 @@ import numpy as np
 
 from missom._columns.cells import Cells
 from missom._posterior.columns import Columns
+from missom._posterior.factors import FactorModel
 from missom._posterior.mixture import Mixture, Rows
 from missom._shared.types import Floats
 
+Member = Mixture | FactorModel
 _LEAST_VARIANCE = 1e-8
 
 
@@ -17,16 +19,19 @@ class Blend:
     """It takes and returns z-scores, of shape (n, q), whatever coordinates a member works in."""
 
     columns: Columns
-    members: tuple[Mixture, ...]
+    members: tuple[Member, ...]
     shares: Floats  # The weight of each member.
 
-    def views(self, scores: Cells) -> list[tuple[Mixture, Rows]]:
+    def views(self, scores: Cells) -> list[tuple[Member, Rows]]:
         """Pair each member with the rows in its own coordinates."""
-        plain = Rows.of(scores.values)
-        return [
-            (member, Rows(self.columns.warp(plain.values), plain.order) if member.warped else plain)
-            for member in self.members
-        ]
+        limits = None
+        if scores.lower is not None and scores.upper is not None:
+            limits = np.stack([scores.lower, scores.upper])
+        plain = warped = Rows.of(scores.values, limits)
+        if any(member.warped for member in self.members):
+            limits = None if limits is None else self.columns.warp(limits, beyond=True)
+            warped = Rows(self.columns.warp(plain.values), plain.order, limits)
+        return [(member, warped if member.warped else plain) for member in self.members]
 
     def moments_by_member(self, scores: Cells) -> tuple[Floats, Floats]:
         """Return the means and variances of the gaps, of shape (members, n, q)."""
@@ -34,7 +39,8 @@ class Blend:
         for g, (member, rows) in enumerate(self.views(scores)):
             means[g], variances[g] = member.moments(rows)
             if member.warped:
-                self.columns.unwarp_moments(means[g], variances[g], np.isnan(scores.values))
+                gaps = np.isnan(scores.values)
+                self.columns.unwarp_moments(means[g], variances[g], gaps, scores.bounded)
         return means, variances
 
     def moments(self, scores: Cells) -> tuple[Floats, Floats]:
@@ -48,7 +54,7 @@ class Blend:
         drawn = np.empty((n_draws, *scores.values.shape))
         for source, (member, rows) in enumerate(self.views(scores)):
             own = member.draw(rows, n_draws, rng).swapaxes(0, 1)
-            own = self.columns.unwarp(own) if member.warped else own
+            own = self.columns.unwarp(own, scores.bounded) if member.warped else own
             np.copyto(drawn, own, where=sources == source)
         return drawn
 

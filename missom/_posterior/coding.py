@@ -7,8 +7,11 @@ from functools import cached_property
 import numpy as np
 
 from missom._columns.cells import Cells, Estimates, Kinds
-from missom._posterior.columns import Columns
+from missom._posterior.columns import FARTHEST, Columns
+from missom._posterior.tails import with_stand_ins
 from missom._shared.types import Bools, Floats, Ints
+
+_LEAST_WIDTH = 1e-6  # Between two bounds, so that rounding cannot make them meet.
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,9 +23,15 @@ class Coding:
     gap_scores: Floats  # One more column's value for each count of gaps; empty if there is none.
 
     @classmethod
-    def of(cls, values: Floats, kinds: Kinds) -> "Coding":
-        columns = (column for block in _expanded(values, kinds) for column in block.T)
-        return cls(kinds, Columns.of(columns), np.empty(0))
+    def of(cls, cells: Cells, kinds: Kinds) -> "Coding":
+        def columns() -> Iterator[Floats]:
+            for j, block in enumerate(_expanded(cells.values, kinds)):
+                if kinds.n_levels[j] or cells.lower is None or cells.upper is None:
+                    yield from block.T
+                else:
+                    yield with_stand_ins(block[:, 0], cells.lower[:, j], cells.upper[:, j])
+
+        return cls(kinds, Columns.of(columns()), np.empty(0))
 
     @cached_property
     def source(self) -> Ints:
@@ -59,7 +68,10 @@ class Coding:
         return slice(*np.searchsorted(self.source, [column, column + 1]))
 
     def scores(self, cells: Cells) -> Cells:
-        """Return the rows as z-scores, with their count of gaps last if it is used."""
+        """Return the rows as z-scores, with their count of gaps last if it is used.
+
+        Only the bounds of a gap that cut into its column's range are kept: others say nothing.
+        """
         scores = self.standardize(cells.values)
         if len(self.gap_scores):
             counts = np.isnan(cells.values[:, self.modelled]).sum(axis=1)
@@ -67,10 +79,18 @@ class Coding:
             scores = np.column_stack([scores, np.where(counts < len(self.modelled), extra, np.nan)])
         if cells.lower is None or cells.upper is None:
             return Cells(scores)
+        low, high = cells.lower[:, self.numbers], cells.upper[:, self.numbers]
+        least, most = self.extremes
+        cutting = np.isnan(cells.values[:, self.numbers]) & ((low > least) | (high < most))
+        if not cutting.any():
+            return Cells(scores)
         lower, upper = np.full(scores.shape, -np.inf), np.full(scores.shape, np.inf)
         at, center = np.flatnonzero(~self.indicators), self.columns.center[self.columns.varying]
-        for bound, given in (lower, cells.lower), (upper, cells.upper):
-            bound[:, at] = (given[:, self.numbers] - center[at]) / self.scale[at]
+        with np.errstate(over="ignore"):
+            low, high = ((bound - center[at]) / self.scale[at] for bound in (low, high))
+        low, high = low.clip(max=FARTHEST), high.clip(min=-FARTHEST)
+        lower[:, at] = np.where(cutting, np.minimum(low, high - _LEAST_WIDTH), -np.inf)
+        upper[:, at] = np.where(cutting, high, np.inf)
         return Cells(scores, lower, upper)
 
     def standardize(self, values: Floats) -> Floats:
@@ -102,19 +122,10 @@ class Coding:
             values[:, j] = block.argmax(axis=1)
         return Estimates(values, shares)
 
-    def confined(self, scores: Cells) -> Bools:
-        """Return which gaps have a bound that some observed value of their column is beyond."""
-        confined = np.zeros(scores.values.shape, bool)
-        if scores.lower is not None and scores.upper is not None:
-            least, most = self.columns.standardize(self.columns.knots.T[[0, -1]])
-            q = len(least)
-            confined[:, :q] = (scores.lower[:, :q] > least) | (scores.upper[:, :q] < most)
-        return confined & np.isnan(scores.values)
-
-    def plausible(self, tables: Floats, confined: Bools) -> Floats:
+    def plausible(self, tables: Floats, bounded: Bools) -> Floats:
         """Move drawn numbers (..., n, p) into the observed range, and onto a column's steps.
 
-        Cells that are `confined` (n, q) stay, as their bounds may lie outside that range.
+        Cells that are `bounded` (n, q) stay, as their bounds may lie outside that range.
         """
         kept = np.flatnonzero(self.columns.varying)
         for at in np.flatnonzero(~self.indicators):
@@ -123,7 +134,7 @@ class Coding:
                 moved = knots[np.searchsorted(knots[:-1] + np.diff(knots) / 2, drawn)]
             else:
                 moved = drawn.clip(knots[0], knots[-1])
-            np.copyto(drawn, moved, where=~confined[:, at])
+            np.copyto(drawn, moved, where=~bounded[:, at])
         return tables
 
 

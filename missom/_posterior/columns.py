@@ -12,7 +12,7 @@ from missom._shared.types import Bools, Floats
 N_KNOTS = 33
 _ROWS_PER_STEP = 8
 _NORMAL_SCORE_SHARE = 0.5
-_FARTHEST = 1e6  # In standard deviations. Keeps the squares of wild new values finite.
+FARTHEST = 1e6  # In standard deviations. Keeps the squares of wild new values finite.
 _NODES, _NODE_WEIGHTS = hermegauss(7)
 _NODE_WEIGHTS /= _NODE_WEIGHTS.sum()
 
@@ -41,24 +41,30 @@ class Columns:
         kept = self.varying
         with np.errstate(over="ignore"):
             scores = (X[:, kept] - self.center[kept]) / self.scale[kept]
-        return scores.clip(-_FARTHEST, _FARTHEST)
+        return scores.clip(-FARTHEST, FARTHEST)
 
-    def warp(self, scores: Floats) -> Floats:
-        """Warp z-scores. Further columns on the right are left as they are."""
-        return _interpolate(scores, *self._warp_table())
+    def warp(self, scores: Floats, beyond: Bools | bool = False) -> Floats:
+        """Warp z-scores along the last axis. Further columns on the right are left as they are.
 
-    def unwarp(self, warped: Floats) -> Floats:
-        """The reverse of `warp`, along the last axis. The result is within the observed range."""
-        return _interpolate(warped, *reversed(self._warp_table()))
+        Values are first moved into the column's range, except those that may lie `beyond` it.
+        """
+        return _interpolate(scores, *self._warp_table(), beyond)
 
-    def unwarp_moments(self, mean: Floats, variance: Floats, gaps: Bools) -> None:
+    def unwarp(self, warped: Floats, beyond: Bools | bool = False) -> Floats:
+        """The reverse of `warp`."""
+        knots, images = self._warp_table()
+        return _interpolate(warped, images, knots, beyond)
+
+    def unwarp_moments(self, mean: Floats, variance: Floats, gaps: Bools, bounded: Bools) -> None:
         """Turn the moments of warped normal cells into those of z-scores, in place."""
         for j, (knots, images) in enumerate(zip(*self._warp_table(), strict=True)):
             rows = np.flatnonzero(gaps[:, j])
             nodes = mean[rows, j, None] + np.sqrt(variance[rows, j, None].clip(0)) * _NODES
-            scores = np.interp(nodes, images, knots)
-            mean[rows, j] = (scores * _NODE_WEIGHTS).sum(axis=1)
-            variance[rows, j] = ((scores - mean[rows, j, None]) ** 2 * _NODE_WEIGHTS).sum(axis=1)
+            scores = _through(nodes, images, knots, bounded[rows, j, None])
+            centre = (scores * _NODE_WEIGHTS).sum(axis=1)
+            variance[rows, j] = ((scores - centre[:, None]) ** 2 * _NODE_WEIGHTS).sum(axis=1)
+            # Of a bounded cell's nodes, only the middle one is sure to be within the bounds.
+            mean[rows, j] = np.where(bounded[rows, j], scores[:, len(_NODES) // 2], centre)
 
     def _warp_table(self) -> tuple[Floats, Floats]:
         return self.standardize(self.knots.T).T, self.images[self.varying]
@@ -86,8 +92,15 @@ def _describe(values: Floats) -> tuple[float, float, Floats, Floats, bool]:
     return levels[0] + mean * span, deviation * span, levels[chosen], warped[chosen], stepped
 
 
-def _interpolate(values: Floats, sources: Floats, targets: Floats) -> Floats:
-    result = values.copy()
+def _interpolate(values: Floats, sources: Floats, targets: Floats, beyond: Bools | bool) -> Floats:
+    result, beyond = values.copy(), np.broadcast_to(beyond, values.shape)
     for j, (source, target) in enumerate(zip(sources, targets, strict=True)):
-        result[..., j] = np.interp(values[..., j], source, target)
+        result[..., j] = _through(values[..., j], source, target, beyond[..., j])
+    return result
+
+
+def _through(values: Floats, source: Floats, target: Floats, beyond: Bools) -> Floats:
+    result = np.interp(values, source, target)
+    if beyond.any():
+        result += np.where(beyond, values - values.clip(source[0], source[-1]), 0)
     return result

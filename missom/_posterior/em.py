@@ -8,7 +8,6 @@ from missom._posterior.mixture import Mixture, Rows, Totals
 from missom._shared.types import Floats
 from missom._som.grid import Grid
 
-WIDE = 100  # Past this many columns, only one covariance is affordable.
 _RADIUS = 0.7
 _OWN_MASS = 3.0  # Extra weight of a unit's own rows, so that units between clusters stay light.
 _UNIT_VARIANCE, _REGION_VARIANCE = 0.2, 0.5  # At the start.
@@ -55,16 +54,13 @@ def refine(mixture: Mixture, rows: Rows, grid: Grid, n_steps: int, noise: Floats
 
 def _update_units(mixture: Mixture, totals: Totals, grid: Grid) -> Mixture:
     mass, sums, products = totals
-    n, q = mass.sum(), sums.shape[1]
+    n = mass.sum()
     smoothed = grid.smooth(np.column_stack([mass, sums]), _RADIUS)
     nearby = smoothed[:, 0] + _ANCHOR
     centres = (smoothed[:, 1:] + _ANCHOR * mixture.centres) / nearby[:, None]
     cross = centres.T @ (sums - mass[:, None] * centres / 2)
     covariance = (products - (cross + cross.T)) / n
-    if q > max(WIDE, n + 0.5):  # n is a whole number, but for rounding.
-        covariance = _factor_model(covariance, 1 / mixture.precision.diagonal(), n)
-    else:
-        covariance = _shrunk(covariance, n / _UNIT_SHRINKAGE)
+    covariance = _shrunk(covariance, n / _UNIT_SHRINKAGE)
     # Each centre leans toward its own rows, so other rows lie farther from it than these did.
     covariance *= 1 + 2 * (mass / nearby).sum() / n
     weights = nearby + _OWN_MASS * mass
@@ -91,13 +87,3 @@ def _shrunk(covariance: Floats, n: float) -> Floats:
     q = covariance.shape[-1]
     identity = np.eye(q)
     return covariance * (n + q * identity) / (n + q) + _VARIANCE_FLOOR * identity
-
-
-def _factor_model(covariance: Floats, noise: Floats, n: float) -> Floats:
-    """Keep the variances, and the directions that n rows of independent `noise` cannot explain."""
-    deviation = np.sqrt(noise)
-    values, vectors = np.linalg.eigh(covariance / np.outer(deviation, deviation))
-    real = values > (1 + np.sqrt(len(noise) / n)) ** 2  # The Marchenko-Pastur edge.
-    loadings = deviation[:, None] * vectors[:, real] * np.sqrt(values[real] - 1)
-    common = loadings @ loadings.T
-    return common + np.diag((covariance - common).diagonal() + _VARIANCE_FLOOR)

@@ -9,18 +9,16 @@ from missom._columns.cells import Cells, Estimates, Kinds
 from missom._posterior.blend import Blend, pooled_moments
 from missom._posterior.calibration import Sharpness, Spread, forest_shares, member_shares
 from missom._posterior.coding import Coding
-from missom._posterior.em import WIDE, refine, region_mixtures, unit_mixture
+from missom._posterior.em import refine
+from missom._posterior.factors import FactorModel
 from missom._posterior.forest import N_TRIAL_TREES, Forest
+from missom._posterior.members import WIDE, recipe_for
 from missom._posterior.model import Posterior
 from missom._shared.types import Bools, Floats, Ints
 from missom._som.grid import Grid
 
-MAX_COLUMNS = 2_000
 _MAX_ROWS, _MAX_CELLS = 20_000, 1_000_000  # A larger table is subsampled.
-_PLAIN_SIZES, _WARPED_SIZES = (3, 5, 8, 12), (4, 6, 8, 12, 16)
-_WARPED_POWER = 0.85
-_PRIOR_SHARES = (0.2, 0.35, 0.45)  # Units, regions, warped regions.
-_STEPS, _WIDE_STEPS = (5, 3), (4, 1)  # With some cells hidden, then with all of them.
+_ENOUGH_ROWS = 400  # However wide it is.
 _HIDDEN_SHARE = 0.1
 _INDICATOR_NOISE = 0.2  # A level that a component lacks is unlikely there, not impossible.
 _FOREST_MIN_ROWS = 20
@@ -42,19 +40,13 @@ def fit_posterior(
     `rng` chooses the regions, the hidden cells, the trees and, from a long table, the rows. With
     `count_gaps`, a row's number of gaps is one more column, if it tells something.
     """
-    if len(kinds.n_levels) > MAX_COLUMNS:
-        raise ValueError(
-            f"imputation='posterior' takes at most {MAX_COLUMNS:,} columns, "
-            f"not {len(kinds.n_levels):,}; use imputation='neighborhood'"
-        )
-    coding = Coding.of(cells.values, kinds)
+    coding = Coding.of(cells, kinds)
     if len(coding.source) == 0:
         return Posterior(coding, Blend(coding.columns, (), np.empty(0)))
     cells = cells[_training_rows(cells, coding, rng)]
     if count_gaps:
         coding = replace(coding, gap_scores=_gap_scores(cells, coding))
     scores = coding.scores(cells)
-    first_steps, last_steps = _WIDE_STEPS if len(coding.source) > WIDE else _STEPS
 
     hidden = np.zeros(scores.values.shape, bool)  # The count of gaps is always known.
     hidden[:, : len(coding.source)] = (rng.random(cells.values.shape) < _HIDDEN_SHARE)[
@@ -62,7 +54,9 @@ def fit_posterior(
     ]
     hidden &= ~np.isnan(scores.values)
     masked = _without(scores, hidden)
-    blend = _refined(_started(coding, codes, rng), coding, masked, grid, first_steps)
+    starts = coding.code_scores(codes)
+    blend, first_steps, last_steps = recipe_for(masked, starts, coding.columns, rng)
+    blend = _refined(blend, coding, masked, grid, first_steps)
     if not hidden.any():
         return Posterior(coding, _refined(blend, coding, scores, grid, last_steps))
 
@@ -86,7 +80,9 @@ def _training_rows(cells: Cells, coding: Coding, rng: np.random.Generator) -> In
     useful = np.zeros(len(cells), bool)
     for j in coding.modelled:
         useful |= ~np.isnan(cells.values[:, j])
-    rows, limit = np.flatnonzero(useful), min(_MAX_ROWS, _MAX_CELLS // len(coding.source))
+    useful |= cells.bounded.any(axis=1) & useful.any()
+    rows = np.flatnonzero(useful)
+    limit = np.clip(_MAX_CELLS // len(coding.source), _ENOUGH_ROWS, _MAX_ROWS)
     return rows if len(rows) <= limit else np.sort(rng.choice(rows, limit, replace=False))
 
 
@@ -126,21 +122,15 @@ def _importance(coding: Coding, q: int) -> Floats:
     return weights
 
 
-def _started(coding: Coding, codes: Estimates, rng: np.random.Generator) -> Blend:
-    columns, starts = coding.columns, coding.code_scores(codes)
-    units = unit_mixture(starts)
-    if len(coding.source) > WIDE:
-        return Blend(columns, (units,), np.ones(1))
-    plain = region_mixtures(starts, _PLAIN_SIZES, rng)
-    warped = region_mixtures(columns.warp(starts), _WARPED_SIZES, rng)
-    warped = replace(warped, power=_WARPED_POWER, warped=True)
-    return Blend(columns, (units, plain, warped), np.array(_PRIOR_SHARES))
-
-
 def _refined(blend: Blend, coding: Coding, scores: Cells, grid: Grid, n_steps: int) -> Blend:
     noise = np.full(scores.values.shape[1], _GAP_NOISE)
     noise[: len(coding.source)] = _INDICATOR_NOISE * coding.indicators
-    members = [refine(member, rows, grid, n_steps, noise) for member, rows in blend.views(scores)]
+    members = [
+        member.refined(rows, n_steps)
+        if isinstance(member, FactorModel)
+        else refine(member, rows, grid, n_steps, noise)
+        for member, rows in blend.views(scores)
+    ]
     return replace(blend, members=tuple(members))
 
 
@@ -151,6 +141,8 @@ def _forests(
     coding, q = posterior.coding, hidden.shape[1]
     if len(coding.source) > WIDE:
         return {}
+    if scores.lower is not None:  # Trees that saw only the values above a limit would aim high.
+        scores = Cells(np.where(scores.bounded, posterior.blend.moments(scores)[0], scores.values))
     importance, forests, trials = _importance(coding, q), {}, []
     for column in coding.modelled.tolist():
         block, own = coding.block(column), np.zeros(q, bool)

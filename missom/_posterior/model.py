@@ -11,6 +11,7 @@ from missom._posterior.blend import Blend
 from missom._posterior.calibration import Sharpness, Spread
 from missom._posterior.coding import Coding
 from missom._posterior.forest import Forest
+from missom._posterior.tails import bounded_interval
 from missom._shared.chunks import row_chunks
 from missom._shared.types import Bools, Floats, Ints
 
@@ -35,9 +36,13 @@ class Posterior:
 
     def interval(self, cells: Cells, level: float) -> tuple[Floats, Floats]:
         """Return the ends of an interval around each mean that holds the truth at this rate."""
-        mean, std = self._summary(cells)
-        std *= self.spread.half_width(level)
-        return mean.values - std, mean.values + std
+        mean, std, shaped = self._summary(cells)
+        half_width = std * self.spread.half_width(level)
+        low, high = mean.values - half_width, mean.values + half_width
+        if cells.lower is not None and cells.upper is not None:
+            known = (table[shaped] for table in (mean.values, std, cells.lower, cells.upper))
+            low[shaped], high[shaped] = bounded_interval(level, *known)
+        return low, high
 
     def draw(self, cells: Cells, n_draws: int, rng: np.random.Generator) -> Floats:
         """Return completed tables of shape (n_draws, n, p). A row's gaps are drawn jointly."""
@@ -53,7 +58,7 @@ class Posterior:
 
     def corrected(self, scores: Cells, filled: Floats) -> Floats:
         """Move the mixtures' means toward those of the forests."""
-        open_gaps = np.isnan(scores.values) & ~self.coding.confined(scores)
+        open_gaps = np.isnan(scores.values) & ~scores.bounded
         means = filled.copy()
         for column, (forest, share) in self.forests.items():
             block = self.coding.block(column)
@@ -73,25 +78,28 @@ class Posterior:
     def _with_averages(self, values: Floats) -> Floats:
         return np.where(np.isnan(values), self._averages.values, values)
 
-    def _summary(self, cells: Cells) -> tuple[Estimates, Floats]:
+    def _summary(self, cells: Cells) -> tuple[Estimates, Floats, Bools]:
+        """Return the means, the standard deviations, and which gaps a bound has shaped."""
         coding, gaps = self.coding, np.isnan(cells.values)
         values, stds = self._with_averages(cells.values), np.zeros(gaps.shape)
+        shaped = np.zeros(gaps.shape, bool)
         shares = {j: np.tile(common, (len(cells), 1)) for j, common in self.frequencies.items()}
         for rows in self._incomplete_rows(cells):
             scores = coding.scores(cells[rows])
             filled, variance = self.blend.moments(scores)
-            means, confined = self.corrected(scores, filled), coding.confined(scores)
-            unknown = np.isnan(scores.values).all(axis=1) & ~confined.any(axis=1)
+            means, bounded = self.corrected(scores, filled), scores.bounded
+            unknown = np.isnan(scores.values).all(axis=1) & ~bounded.any(axis=1)
             means[unknown] = 0  # The column means, exactly.
             found, at = coding.estimates(means), np.flatnonzero(~coding.indicators)
             mean = found.values[:, coding.numbers]
-            std = self.spread.widening * np.sqrt(variance[:, at]) * coding.scale[at]
+            widening = np.where(bounded[:, at], 1, self.spread.widening)
+            std = widening * np.sqrt(variance[:, at]) * coding.scale[at]
             # Leaving the observed range is believed only as far as the model is sure of it.
             modest = mean.clip(*coding.extremes).clip(mean - std, mean + std)
             where = rows[:, None], coding.numbers
-            mean = np.where(confined[:, at], mean, modest)
+            mean = np.where(bounded[:, at], mean, modest)
             values[where] = np.where(gaps[where], mean, values[where])
-            stds[where] = gaps[where] * std
+            stds[where], shaped[where] = gaps[where] * std, bounded[:, at]
             for j, raw in found.shares.items():
                 own = self.sharpness.probabilities(raw, self.frequencies[j])
                 shares[j][rows[~unknown]] = own[~unknown]
@@ -99,7 +107,7 @@ class Posterior:
             seen = ~gaps[:, j]
             own[seen] = values[seen, j, None] == np.arange(own.shape[1])
             values[:, j], stds[~seen, j] = own.argmax(axis=1), np.nan
-        return Estimates(values, shares), stds
+        return Estimates(values, shares), stds, shaped
 
     def _draw_mixed(self, cells: Cells, rng: np.random.Generator) -> Floats:
         """Draw each row's categories one by one, each given those before it, then its numbers."""
@@ -119,11 +127,11 @@ class Posterior:
 
     def _draw_numbers(self, scores: Cells, n_draws: int, rng: np.random.Generator) -> Floats:
         coding, filled = self.coding, self.blend.moments(scores)[0]
-        drawn, confined = self.blend.draw(scores, n_draws, rng), coding.confined(scores)
+        drawn, bounded = self.blend.draw(scores, n_draws, rng), scores.bounded
         moved = self.corrected(scores, filled) + self.spread.widening * (drawn - filled)
-        drawn = np.where(confined, drawn, moved).reshape(-1, filled.shape[1])
+        drawn = np.where(bounded, drawn, moved).reshape(-1, filled.shape[1])
         tables = coding.estimates(drawn).values.reshape(n_draws, len(scores), -1)
-        return coding.plausible(tables, confined)
+        return coding.plausible(tables, bounded)
 
     def _incomplete_rows(self, cells: Cells, copies: int = 1) -> Iterator[Ints]:
         """Yield, a chunk at a time, the numbers of the rows with a gap in a varying column."""
