@@ -13,7 +13,6 @@ from sklearn.base import clone
 from missom import Grid, MissSOM
 from missom._cli.data import Data
 from missom._holdout import Fill, can_hide, holdout_errors
-from missom._posterior import MAX_COLUMNS as MAX_POSTERIOR_COLUMNS
 from missom._shared.types import Floats
 
 MAX_CODE_CELLS = 10_000_000
@@ -43,12 +42,6 @@ def check_limits(args: Namespace, data: Data, model: MissSOM | None) -> None:
     """Refuse a map that is too large, or has more clusters than units, before it is fitted."""
     if (args.epochs or 0) > MAX_EPOCHS:
         raise ValueError(f"--epochs is limited to {MAX_EPOCHS:,}.")
-    wants_posterior = model is None and (args.uncertainty or args.imputation == "posterior")
-    if wants_posterior and data.numbers.shape[1] > MAX_POSTERIOR_COLUMNS:
-        raise ValueError(
-            "The posterior rule, which --uncertainty uses, is limited to "
-            f"{MAX_POSTERIOR_COLUMNS:,} columns. Use --imputation neighborhood, or fewer --columns."
-        )
     if model is None and not args.grid:
         return
     units = model.grid_.n_units if model is not None else Grid(*args.grid).n_units
@@ -118,8 +111,6 @@ def _allowed_rules(args: Namespace, data: Data) -> tuple[tuple[str, ...], str]:
         return (args.imputation,), "as asked"
     if args.uncertainty:
         return ("posterior",), "which --uncertainty needs"
-    if data.numbers.shape[1] > MAX_POSTERIOR_COLUMNS:
-        return ("neighborhood",), f"since posterior takes at most {MAX_POSTERIOR_COLUMNS:,} columns"
     return _RULES, "since no hidden cells decided between the rules"
 
 

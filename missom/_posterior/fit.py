@@ -141,7 +141,10 @@ def _forests(
     coding, q = posterior.coding, hidden.shape[1]
     if len(coding.source) > WIDE:
         return {}
-    if scores.lower is not None:  # Trees that saw only the values above a limit would aim high.
+    if scores.lower is not None:
+        if (scores.bounded == np.isnan(scores.values)).all():
+            return {}  # Trees cannot reach into a tail, and there is nothing else to fill.
+        # Trees that saw only the values above a limit would aim high.
         scores = Cells(np.where(scores.bounded, posterior.blend.moments(scores)[0], scores.values))
     importance, forests, trials = _importance(coding, q), {}, []
     for column in coding.modelled.tolist():

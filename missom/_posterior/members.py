@@ -44,7 +44,7 @@ def recipe_for(scores: Cells, codes: Floats, columns: Columns, rng: np.random.Ge
     if censored:
         # A tail is inferred, not seen: EM needs many steps, and small components would guess.
         members = (warped(_CENSORED_SIZES, _CENSORED_POWER),)
-        return Recipe(Blend(columns, members, np.ones(1)), 20, 8)
+        return Recipe(Blend(columns, members, np.ones(1)), 25, 3)
     plain = region_mixtures(codes, _PLAIN_SIZES, rng)
     members = unit_mixture(codes), plain, warped(_WARPED_SIZES, _WARPED_POWER)
     return Recipe(Blend(columns, members, np.array(_PRIOR_SHARES)), 5, 3)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from missom._shared.truncated import truncated_quantiles
 from missom._shared.types import Bools, Floats, Ints
 
 _WORK_PER_CALL = 2e8  # Multiplications between returns to Python, where Ctrl-C is noticed.
+_WORK_PER_BOUNDED_CELL = 2e3  # Keeps the arrays of components by rows by columns in the cache.
 _GIBBS_SWEEPS = 20
 
 
@@ -125,13 +126,12 @@ class Mixture:
     @cached_property
     def _operands(self) -> tuple:
         """The arguments of the kernel that describe the mixture."""
-        centres, offsets = np.ascontiguousarray(self.centres.T), np.log(self.weights)
+        centres = np.ascontiguousarray(self.centres.T)
         if self.tied:
             pulls = self.precision @ centres
-            return pulls, self.precision, offsets - (pulls * centres).sum(axis=0) / 2
-        offsets -= np.linalg.slogdet(self.covariance).logabsdet / 2
+            return pulls, self.precision, np.log(self.weights) - (pulls * centres).sum(axis=0) / 2
         precision = np.ascontiguousarray(self.precision.transpose(1, 2, 0))
-        return centres, precision, offsets, self.bounds, self.power
+        return centres, precision, self._log_heights, self.bounds, self.power
 
     def _condition(self, rows: Rows, picks: Floats, learn: bool) -> tuple[Floats, Floats, tuple]:
         n_components, q = self.centres.shape
@@ -143,17 +143,42 @@ class Mixture:
         plain, bounded = rows.plain_and_bounded()
         for piece in _pieces(plain, work):
             condition(rows.values, piece, *self._operands, answer, totals, learn)
-        if rows.limits is not None:
-            precision = self.precision.reshape(-1, q, q)
-            offsets = np.log(self.weights) + np.linalg.slogdet(precision).logabsdet / 2
-            centres = np.ascontiguousarray(self.centres)
-            mixture = centres, precision, offsets, self.bounds, self.power
-            more = totals[0], np.zeros((n_components, q)), np.zeros(precision.shape)
-            for piece in _pieces(bounded, work * q):
-                condition_bounded(rows.values, piece, *rows.limits, *mixture, answer, more, learn)
-            totals[1][:] += more[1].T
-            products += more[2][0] if self.tied else more[2].transpose(1, 2, 0)
+        for piece in _pieces(bounded, max(work, _WORK_PER_BOUNDED_CELL * self.centres.size)):
+            self._condition_bounded(rows, piece, answer, totals if learn else None)
         return mean, variance, totals
+
+    def _condition_bounded(self, rows: Rows, piece: Ints, answer: tuple, totals: Any) -> None:
+        """Do for rows with bounds what the kernels do for the others."""
+        assert rows.limits is not None
+        (mean, variance, picks), q = answer, rows.values.shape[1]
+        precision, missing = self.precision.reshape(-1, q, q), np.isnan(rows.values[piece])
+        filled = np.tile(np.where(missing, 0, rows.values[piece]), (len(self.centres), 1, 1))
+        offsets = filled - self.centres[:, None]
+        pulls = offsets @ precision
+        shares = np.ascontiguousarray(
+            self._log_heights - np.einsum("kij,kij->ik", offsets, pulls) / 2
+        )
+        within, products = np.zeros(missing.shape), np.zeros(precision.shape)
+        known = missing, rows.limits[0, piece], rows.limits[1, piece]
+        found = shares, filled, within, products
+        condition_bounded(*known, pulls, precision, self.bounds, self.power, found)
+        if totals is None:
+            mean[piece] = np.einsum("ik,kij->ij", shares, filled)
+            variance[piece] = within + np.einsum("ik,kij->ij", shares, (filled - mean[piece]) ** 2)
+            passed = shares.cumsum(axis=1)[:, None, :-1] < picks[piece, :, None]
+            picks[piece] = passed.sum(axis=2)
+            return
+        weighted = filled.swapaxes(1, 2) * shares.T[:, None]
+        squares = weighted @ filled
+        products = np.tril(products + (squares.sum(axis=0) if self.tied else squares))
+        totals[0][:] += shares.sum(axis=0)
+        totals[1][:] += weighted.sum(axis=2).T
+        totals[2][:] += products[0] if self.tied else products.transpose(1, 2, 0)
+
+    @cached_property
+    def _log_heights(self) -> Floats:
+        """Each component's weighted log density at its centre, but for a constant."""
+        return np.log(self.weights) - np.linalg.slogdet(self.covariance).logabsdet / 2
 
 
 def _pieces(order: Ints, work_per_row: float) -> list[Ints]:

@@ -14,13 +14,12 @@ import numpy as np
 
 from missom._shared.jit import kernel
 from missom._shared.truncated import truncated_moments
-from missom._shared.types import Floats, Ints
+from missom._shared.types import Bools, Floats, Ints
 
 _SWEEPS = 2
 _NEGLIGIBLE = 9.0  # A component this far below the best in log weight is left out.
 _LEAST_SHRINK = 1e-6  # Of a variance by one bound, so that the bound can be taken out again.
 _FINITE = {"reassoc", "contract", "arcp", "nsz"}  # fastmath, but for its ban on NaN and infinity.
-_Triple = tuple[Floats, Floats, Floats]
 
 
 @kernel(fastmath=_FINITE)
@@ -48,9 +47,10 @@ def _cut_to_box(
     mean: Floats, covariance: Floats, lower: Floats, upper: Floats, scratch: Floats
 ) -> float:
     """Replace a normal's moments by those within the bounds, and return its log mass there."""
-    m, log_mass = len(mean), 0.0
+    m, log_mass = len(lower), 0.0
     tightness, pull, log_scale, column = scratch[0], scratch[1], scratch[2], scratch[3]
-    scratch[:3, :m] = 0.0
+    for a in range(m):
+        tightness[a] = pull[a] = log_scale[a] = 0.0
     n_bounded = 0
     for sweep in range(_SWEEPS):
         if sweep and n_bounded < 2:
@@ -69,9 +69,11 @@ def _cut_to_box(
             tightness[a] = 1 / cut_variance - 1 / free_variance
             pull[a] = cut_centre / cut_variance - free_centre / free_variance
             # The new factor is scaled to keep the bound's mass, and takes the old one's place.
-            free = _log_normaliser(free_centre, free_variance)
-            log_mass += log_share - log_scale[a] - (_log_normaliser(centre, variance) - free)
-            log_scale[a] = log_share - (_log_normaliser(cut_centre, cut_variance) - free)
+            scale = log_share - _log_ratio(cut_centre, cut_variance, free_centre, free_variance)
+            log_mass += log_share - log_scale[a]
+            if sweep:
+                log_mass -= _log_ratio(centre, variance, free_centre, free_variance)
+            log_scale[a] = scale
             for b in range(m):
                 column[b] = covariance[a, b] / variance
             for b in range(m):
@@ -83,114 +85,76 @@ def _cut_to_box(
 
 
 @kernel(fastmath=_FINITE, inline="always")
-def _log_normaliser(mean: float, variance: float) -> float:
-    return (mean * mean / variance + math.log(variance)) / 2
+def _log_ratio(mean: float, variance: float, other_mean: float, other_variance: float) -> float:
+    """Return the log ratio of the integrals of two normals in the form exp(h x - t x^2 / 2)."""
+    squares = mean * mean / variance - other_mean * other_mean / other_variance
+    return (squares + math.log(variance / other_variance)) / 2
 
 
 @kernel(fastmath=_FINITE)
 def condition_bounded(
-    rows: Floats,
-    order: Ints,
+    missing: Bools,
     lower: Floats,
     upper: Floats,
-    centres: Floats,
+    pulls: Floats,
     precision: Floats,
-    offsets: Floats,
     groups: Ints,
     power: float,
-    answer: _Triple,
-    totals: _Triple,
-    learn: bool,
+    answer: tuple[Floats, Floats, Floats, Floats],
 ) -> None:
-    """Do what `kernels.condition_untied` does, for rows with `lower` and `upper`, (n, q) each.
+    """Condition n rows on their observed cells and bounds, under each of K components.
 
-    Here components lie along the first axis: `centres` and the sums are (K, q), and `precision`
-    and the products are (K, q, q), or (1, q, q) if the components share them.
+    missing, lower, upper   (n, q)
+    precision               (K, q, q), or (1, q, q) if the components share it
+    pulls                   (K, n, q): precision @ (row - centre), with the row's gaps at 0
+    groups                  where each averaged mixture's components begin, then K
+
+    `answer` is written in place:
+
+    shares      (n, K): on entry the log density of the row with its gaps at 0; on return the
+                responsibilities, raised to `power`
+    filled      (K, n, q): each component's means go in the gaps
+    variance    (n, q): the gaps' variances within the components, weighted by the shares
+    products    shaped as `precision`: the gaps' covariances, weighted likewise, are added
     """
-    (mean, variance, picks), (mass, sums, products) = answer, totals
-    n_components, q = centres.shape
+    shares, filled, variance, products = answer
+    n_components, n, q = pulls.shape
     tied = len(precision) < n_components
-    pulls = np.zeros((n_components, q))
-    for k in range(n_components):
-        for j in range(q):
-            for c in range(q):
-                pulls[k, j] += precision[0 if tied else k, j, c] * centres[k, c]
-    shares, scratch = np.empty(n_components), np.empty((4, q))
-    base, pull, filled = np.empty(q), np.empty(q), np.empty(q)
-    for i in order:
-        gaps = np.flatnonzero(np.isnan(rows[i]))
-        m = len(gaps)
-        low, high = lower[i][gaps], upper[i][gaps]
-        means, blocks = np.empty((n_components, m)), np.empty((n_components, m, m))
-        for j in range(q):
-            filled[j] = 0.0 if np.isnan(rows[i, j]) else rows[i, j]
+    means, blocks = np.empty((n_components, q)), np.empty((n_components, q, q))
+    shared, scratch = np.empty((q, q)), np.empty((4, q))
+    for i in range(n):
+        gaps, own = np.flatnonzero(missing[i]), shares[i]
+        m, low, high = len(gaps), lower[i][gaps], upper[i][gaps]
         for k in range(n_components):
-            own = 0 if tied else k
-            if own == k:
-                log_determinant = _invert_block(precision[own], gaps, blocks[own])
-                for j in range(q):
-                    total = 0.0
-                    for c in range(q):
-                        total += precision[own, j, c] * filled[c]
-                    base[j] = total
-            squares = 0.0
-            for j in range(q):
-                pull[j] = base[j] - pulls[k, j]
-                squares += pull[j] * (filled[j] - centres[k, j])
+            if k == 0 or not tied:
+                log_determinant = _invert_block(precision[k], gaps, shared)
+            own[k] -= log_determinant / 2
             for a in range(m):
                 total = 0.0
                 for b in range(m):
-                    total -= blocks[own, a, b] * pull[gaps[b]]
+                    blocks[k, a, b] = shared[a, b]
+                    total -= shared[a, b] * pulls[k, i, gaps[b]]
                 means[k, a] = total
-                squares += total * pull[gaps[a]]
-            shares[k] = offsets[k] - (log_determinant + squares) / 2
-        shared = blocks[0].copy()
+                own[k] -= total * pulls[k, i, gaps[a]] / 2
         for g in range(len(groups) - 1):
-            first, stop = groups[g], groups[g + 1]
-            best, leader = -np.inf, first + shares[first:stop].argmax()
-            for step in range(stop - first):
-                k = first + (leader - first + step) % (stop - first)
+            first, size = groups[g], groups[g + 1] - groups[g]
+            best, leader, total = -np.inf, own[first : first + size].argmax(), 0.0
+            for step in range(size):
+                k = first + (leader + step) % size
                 # Bounds only lower a weight, so one that is negligible without them stays so.
-                if power * (best - shares[k]) > _NEGLIGIBLE:
-                    shares[k] = -np.inf
-                    continue
-                if tied:
-                    for a in range(m):
-                        for b in range(m):
-                            blocks[k, a, b] = shared[a, b]
-                shares[k] += _cut_to_box(means[k], blocks[k], low, high, scratch)
-                best = max(best, shares[k])
-            total = 0.0
-            for k in range(first, stop):
-                shares[k] = math.exp(power * (shares[k] - best))
-                total += shares[k]
-            for k in range(first, stop):
-                shares[k] /= total * (len(groups) - 1)
-        for draw in range(picks.shape[1]):
-            k, left = 0, picks[i, draw] - shares[0]
-            while left > 0 and k + 1 < n_components:
-                k += 1
-                left -= shares[k]
-            picks[i, draw] = k
-        for a, j in enumerate(gaps):
-            centre = spread = 0.0
-            for k in range(n_components):
-                centre += shares[k] * means[k, a]
-            for k in range(n_components):
-                if shares[k] > 0:
-                    spread += shares[k] * (blocks[k, a, a] + (means[k, a] - centre) ** 2)
-            mean[i, j], variance[i, j] = centre, spread
-        for k in range(n_components if learn else 0):
-            if shares[k] == 0:
-                continue
-            own = 0 if tied else k
-            mass[k] += shares[k]
-            for a, j in enumerate(gaps):
-                filled[j] = means[k, a]
-                for b in range(a + 1):
-                    products[own, j, gaps[b]] += shares[k] * blocks[k, a, b]
-            for j in range(q):
-                weighted = shares[k] * filled[j]
-                sums[k, j] += weighted
-                for c in range(j + 1):
-                    products[own, j, c] += weighted * filled[c]
+                if power * (best - own[k]) > _NEGLIGIBLE:
+                    own[k] = -np.inf
+                else:
+                    own[k] += _cut_to_box(means[k], blocks[k], low, high, scratch)
+                    best = max(best, own[k])
+            for k in range(first, first + size):
+                own[k] = math.exp(power * (own[k] - best))
+                total += own[k]
+            for k in range(first, first + size):
+                own[k] /= total * (len(groups) - 1)
+        for k in range(n_components):
+            for a in range(m):
+                filled[k, i, gaps[a]] = means[k, a]
+                variance[i, gaps[a]] += own[k] * blocks[k, a, a]
+                for b in range(m):
+                    products[0 if tied else k, gaps[a], gaps[b]] += own[k] * blocks[k, a, b]

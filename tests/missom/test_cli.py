@@ -263,12 +263,6 @@ def test_maps_past_the_limits_are_refused_before_any_fit(run, monkeypatch):
     assert "13 columns" in run("impute wine.csv -o out.csv --grid 4x2", status=1).err
 
 
-def test_a_table_too_wide_for_the_posterior_gets_the_papers_rule(run, monkeypatch):
-    monkeypatch.setattr(fitting, "MAX_POSTERIOR_COLUMNS", 12)
-    assert "neighborhood, since posterior" in run("impute wine.csv -o out.csv --epochs 2").out
-    assert "12 columns" in run("impute wine.csv -o out.csv --uncertainty sd.csv", status=1).err
-
-
 def test_a_late_failure_leaves_no_output(run, monkeypatch):
     def disk_full(som, path):
         raise OSError(28, "No space left on device")

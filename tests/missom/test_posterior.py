@@ -210,11 +210,6 @@ def test_a_subsample_may_miss_a_rare_column(monkeypatch):
     assert_allclose(mean(fit(X), X)[:, 2], 11, atol=1)
 
 
-def test_too_many_columns():
-    with pytest.raises(ValueError, match="at most 2,000 columns"):
-        from_codes(np.eye(2, 2001), np.eye(1, 2001), Grid(1, 1))
-
-
 def test_round_trip(fitted, tmp_path):
     X, posterior = fitted
     np.savez(tmp_path / "model.npz", **to_arrays(posterior))
