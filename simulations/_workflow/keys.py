@@ -27,6 +27,7 @@ class Keys:
     def __init__(self, config: Config) -> None:
         self._config, self._r_versions = config, _r_versions(config)
         self._sources: dict[str, Sources] = {}
+        self._steps: dict[tuple[str, tuple[str, ...]], Sources] = {}
         for section, find in (("datasets", self._of_dataset), ("methods", self._of_method)):
             for name, entry in config[section].items():
                 with blaming(part := f"{section}.{name}"):
@@ -34,9 +35,9 @@ class Keys:
         for part, find_all in (("missingness", self._of_masks), ("scores", self._of_scores)):
             with blaming(part):
                 self._sources[part] = find_all()
-        self._fingerprints = {part: found.fingerprint() for part, found in self._sources.items()}
         files = set().union(*(found.files for found in self._sources.values()))
         stamps = {file: stamp(file) for file in files}
+        self._fingerprints = {part: s.fingerprint(stamps) for part, s in self._sources.items()}
         self.stamps = {
             part: {str(file): stamps[file] for file in found.files}
             for part, found in self._sources.items()
@@ -86,13 +87,13 @@ class Keys:
         return digest(name, settings, config["seed"], config["map"], sources)
 
     def _of_dataset(self, entry: Config) -> Sources:
-        sources = _of_step("datasets", () if "file" in entry else _FILE_READER)
+        sources = self._of_step("datasets", () if "file" in entry else _FILE_READER)
         if "file" in entry:
             sources.add_paths([entry["file"]])
         return sources.add_reference(entry.get("generator", ""))
 
     def _of_masks(self) -> Sources:
-        missingness, sources = self._config["missingness"], _of_step("masks", _R)
+        missingness, sources = self._config["missingness"], self._of_step("masks", _R)
         if missingness["scheme"] == "r:mice":
             self._add_r(sources, ("mice",))
         for mechanism in missingness["mechanisms"]:
@@ -102,7 +103,9 @@ class Keys:
     def _of_method(self, entry: Config) -> Sources:
         use, unused = entry["use"], _R + _SAVING
         plain = entry["params"].get("imputation") != "posterior" and "draws" not in entry
-        sources = _of_step("fits", unused + _POSTERIOR if use in BUILT_IN and plain else unused)
+        sources = self._of_step(
+            "fits", unused + _POSTERIOR if use in BUILT_IN and plain else unused
+        )
         if needs_r(use):
             self._add_r(sources, _r_packages(use))
         files, versions = external_sources(entry)
@@ -112,22 +115,22 @@ class Keys:
         return sources
 
     def _of_scores(self) -> Sources:
-        sources = _of_step("scores", ())
+        sources = self._of_step("scores", ())
         for score in self._config.get("scores", []):
             sources.add_reference(score)
         return sources
+
+    def _of_step(self, step: str, unused: tuple[str, ...]) -> Sources:
+        if (step, unused) not in self._steps:
+            self._steps[step, unused] = sources = Sources(unused=unused)
+            for module in (f"simulations._workflow.steps.{step}", *_NUMERIC_PACKAGES):
+                sources.add_reference(f"{module}:")
+        return self._steps[step, unused].copy()
 
     def _add_r(self, sources: Sources, packages: tuple[str, ...]) -> None:
         sources.add_paths([str(PACKAGES / "competitors" / "r")])
         sources.versions["R"] = self._r_versions["R"]
         sources.versions |= {f"R {package}": self._r_versions[package] for package in packages}
-
-
-def _of_step(step: str, unused: tuple[str, ...]) -> Sources:
-    sources = Sources(unused=unused)
-    for module in (f"simulations._workflow.steps.{step}", *_NUMERIC_PACKAGES):
-        sources.add_reference(f"{module}:")
-    return sources
 
 
 def _without_file(reference: str) -> str:

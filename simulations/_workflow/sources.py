@@ -5,6 +5,7 @@ import importlib.util
 import os
 import sys
 from collections.abc import Iterator
+from copy import copy
 from dataclasses import dataclass, field
 from functools import cache
 from importlib import metadata
@@ -31,7 +32,7 @@ class Sources:
     unused: tuple[str, ...] = ()
     """Modules that are imported but known not to run, each with a final dot."""
     _roots: list[Path] = field(default_factory=list)
-    _entry_points: dict[Path, set[str]] = field(default_factory=dict)
+    _entry_points: dict[Path, tuple[str, ...]] = field(default_factory=dict)
     _whole: set[Path] = field(default_factory=set)
     _followed: set[Path] = field(default_factory=set)
 
@@ -40,7 +41,7 @@ class Sources:
         module, _, name = reference.rpartition(":")
         if file := file_of(reference):
             self._roots.append(file)
-            self._entry_points.setdefault(file, set()).add(name)
+            self._entry_points[file] = (*self._entry_points.get(file, ()), name)
             self._add_file(file, "", file.parent)
         else:
             self._add_module(module, name, None)
@@ -58,7 +59,10 @@ class Sources:
             self._whole |= files
         return self
 
-    def fingerprint(self) -> str:
+    def copy(self) -> "Sources":
+        return Sources(**{name: copy(value) for name, value in vars(self).items()})
+
+    def fingerprint(self, stamps: dict[Path, str] | None = None) -> str:
         """Stand for which file plays which part, but not for where the project lies."""
         users = [p for p in (*self.files, *self._roots) if not str(p).startswith(_OUR_FOLDERS)]
         # By anchor, since Windows has no path from one drive to another.
@@ -73,8 +77,10 @@ class Sources:
 
         contents = []
         for file in self.files:
-            used = () if file in self._whole else tuple(self._entry_points[file])
-            contents.append((place(file), _meaning(file, stamp(file), used)))
+            used = () if file in self._whole else self._entry_points[file]
+            contents.append(
+                (place(file), _meaning(file, stamps[file] if stamps else stamp(file), used))
+            )
         return digest(sorted(contents), list(map(place, self._roots)), self.versions)
 
     def _add_file(self, file: Path, package: str, neighbours: Path | None) -> None:
@@ -153,7 +159,7 @@ def _parse(file: Path, bytes_stamp: str) -> ast.Module | None:
         tree = ast.parse(file.read_bytes())
     except (SyntaxError, ValueError):
         return None
-    for node in ast.walk(tree):
+    for node in _statements(tree):
         if isinstance(node, ast.Module | ast.ClassDef | ast.FunctionDef) and ast.get_docstring(
             node
         ):
@@ -161,9 +167,17 @@ def _parse(file: Path, bytes_stamp: str) -> ast.Module | None:
     return tree
 
 
+def _statements(node: ast.AST) -> Iterator[ast.AST]:
+    """Like `ast.walk`, but many times faster for not entering expressions."""
+    yield node
+    for block in ("body", "orelse", "finalbody", "handlers", "cases"):
+        for inner in getattr(node, block, ()):
+            yield from _statements(inner)
+
+
 @cache
 def _import_statements(tree: ast.Module) -> list[ast.Import | ast.ImportFrom]:
-    return [node for node in ast.walk(tree) if isinstance(node, ast.Import | ast.ImportFrom)]
+    return [node for node in _statements(tree) if isinstance(node, ast.Import | ast.ImportFrom)]
 
 
 def _imports(file: Path, package: str) -> Iterator[tuple[str, str]]:

@@ -7,6 +7,7 @@ import sys
 
 import pytest
 
+from simulations._config import user_code
 from simulations._locations import PACKAGES
 from simulations._workflow.sources import Sources
 
@@ -136,8 +137,16 @@ def worst(truth, imputed):
 """
 
 
-@pytest.mark.parametrize("seed", range(2))
-def test_after_any_edits_a_reused_folder_equals_a_fresh_one(bench, seed):
+def forget_users_modules():
+    """Start as a job's new process would."""
+    user_code._PUT_AWAY.clear()
+    for name in [name for name in sys.modules if name.startswith("_missom_user_")]:
+        del sys.modules[name]
+
+
+@pytest.mark.parametrize(("seed", "depends"), [(0, ["code"]), (1, ["code/a", "code/b"])])
+def test_after_any_edits_a_reused_folder_equals_a_fresh_one(bench, monkeypatch, seed, depends):
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)  # Its cache misses edits in one second.
     rng = random.Random(seed)
     numbers = {"v1": [1, 1, 1, 1], "v2": [2, 2, 2, 2]}
     choices = {
@@ -159,11 +168,12 @@ def test_after_any_edits_a_reused_folder_equals_a_fresh_one(bench, seed):
         use = {part: f"code/{state[part]}.py:{part}" for part in ("table", "gaps", "fill", "worst")}
         study = {key: state[key] for key in ("seed", "replicates", "block_size")} | {
             "map": False,
-            "datasets": {"d": {"generator": use["table"], "depends": ["code"]}},
+            "datasets": {"d": {"generator": use["table"], "depends": depends}},
             "missingness": {"mechanisms": [use["gaps"]], "rates": state["rates"]},
-            "methods": {"m": {"use": use["fill"], "depends": ["code"]}},
+            "methods": {"m": {"use": use["fill"], "depends": depends}},
             "scores": [use["worst"]],
         }
+        forget_users_modules()
         bench.out = bench.folder / "reused"
         reused = bench.scores(**study)
         bench.out = bench.folder / f"fresh-{step}"
