@@ -1,6 +1,6 @@
 """What each rule runs: ``python -m simulations._workflow.jobs PID FOLDER TARGET``.
 
-PID is Snakemake's process, with which the job ends. TARGET is the job's file in the result FOLDER.
+The job ends with Snakemake's process PID, unless that is 0. TARGET is its file in FOLDER.
 """
 
 import os
@@ -51,7 +51,8 @@ def _module(step: str) -> ModuleType:
 def _main(snakemake_pid: str, folder: str, target: str) -> None:
     os.environ["NUMBA_NUM_THREADS"] = "1"
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(143))  # Unwinds, and so stops the worker.
-    die_with(int(snakemake_pid))
+    if pid := int(snakemake_pid):
+        die_with(pid)
     plan, start = Plan.load(Path(folder)), time.monotonic()
     if not (job := plan.jobs.get(Path(target).relative_to(folder).as_posix())):
         sys.exit(f"Error: the study that is now planned in {folder} has no {target}")

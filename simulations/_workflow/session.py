@@ -49,7 +49,8 @@ class Session:
         self.collected = self._files(self._only("collect"))
         # -P keeps a folder named simulations/ beside the user's files from hiding ours.
         python = [sys.executable, "-P", "-m", "simulations._workflow.jobs"]
-        self.command = [*python, str(os.getpid()), str(self.out)]
+        watched = 0 if workflow.remote_exec else os.getpid()  # A cluster ends its jobs by itself.
+        self.command = [*python, str(watched), str(self.out)]
         if WORKFLOW == PACKAGES:  # Jobs must run this checkout, even if another is installed.
             paths = [str(PACKAGES), os.environ.get("PYTHONPATH", "")]
             os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, paths))
