@@ -1,18 +1,28 @@
 """The command line's options."""
 
 import argparse
+import math
 import re
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import NoReturn
 
 from missom import __version__
 
 # How the reader's keywords are spelled here.
-FLAGS = {"missing_codes": "--missing"} | {
-    name: f"--{name}"
-    for name in ("columns", "exclude", "sheet", "decimal", "encoding", "delimiter", "header")
-}
+_SAME = (
+    "columns",
+    "include",
+    "exclude",
+    "below",
+    "sheet",
+    "decimal",
+    "encoding",
+    "delimiter",
+    "header",
+)
+FLAGS = {"missing_codes": "--missing", "limits": "--limit"} | {name: f"--{name}" for name in _SAME}
 _TRAINING_OPTIONS = ("grid", "topology", "toroidal", "epochs", "imputation", "columns", "include")
 
 
@@ -55,6 +65,7 @@ def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
     )  # fmt: skip
     for command in (impute, draw):
         _add_column_options(command)
+        _add_fill_options(command)
         _add_map_options(command)
         _add_file_options(command)
     args = parser.parse_args(argv)
@@ -65,12 +76,23 @@ def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
 def _add_column_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("columns and gaps (each option may be repeated)").add_argument
     for flag, metavar, purpose in [
-        ("--columns", "A,B", "use only these columns (default: all numbers but IDs)"),
+        ("--columns", "A,B", "use only these names or patterns, such as 'LFQ*'"),
         ("--include", "A,B", "also use these, although they were taken to be IDs or text"),
         ("--exclude", "A,B", "leave these columns as they are"),
-        ("--missing", "CODE", "one more entry that marks a gap, such as -999 or '<0.05'"),
+        ("--missing", "CODE", "one more entry that marks a gap, such as -999"),
+        ("--below", "WORD", "an entry that means 'below the limit', such as '<LOD', ND or 0"),
     ]:
         add(flag, action="append", default=[], metavar=metavar, help=purpose)
+    add(
+        "--limit", action="append", default=[], type=_limit, metavar="COL=X",
+        help="the limit for --below, or X alone for all columns (default: the smallest value)",
+    )  # fmt: skip
+
+
+def _add_fill_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("the filled cells").add_argument
+    add("--all-digits", action="store_true", help="do not round them to their column's precision")
+    add("--keep-empty-rows", action="store_true", help="do not fill the rows that have no value")
 
 
 def _add_map_options(parser: argparse.ArgumentParser) -> None:
@@ -96,7 +118,12 @@ def _add_map_options(parser: argparse.ArgumentParser) -> None:
 def _add_file_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("the file (detected unless given)").add_argument
     add("--sheet", metavar="NAME", help="a worksheet's name, or its number from 1")
-    add("--header", type=_at_least(0), metavar="LINE", help="the line of names, or 0 for none")
+    add(
+        "--header",
+        type=_lines,
+        metavar="LINE",
+        help="the line of names, several as 1-3, or 0 for none",
+    )
     add("--delimiter", metavar="CHAR", help="one character, or tab, comma, semicolon, pipe, space")
     add("--decimal", metavar="MARK", help="'.' or ','")
     add("--encoding", metavar="NAME", help="such as utf-8, cp1252 or cp932")
@@ -119,6 +146,23 @@ def _at_least(least: int) -> Callable[[str], int]:
         return int(text)
 
     return parse
+
+
+def _lines(text: str) -> int | tuple[int, int]:
+    if "-" not in text[1:]:
+        return _at_least(0)(text)
+    first, last = map(_at_least(1), text.split("-", 1))
+    if first > last:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a range of lines such as 1-3")
+    return first, last
+
+
+def _limit(text: str) -> tuple[str, float]:
+    name, _, number = text.rpartition("=")
+    with suppress(ValueError):
+        if math.isfinite(limit := float(number.replace(",", "."))):
+            return name or "*", limit
+    raise argparse.ArgumentTypeError(f"{text!r} is not a limit such as Cd=0.05")
 
 
 def _grid(text: str) -> tuple[int, int]:

@@ -5,19 +5,24 @@ from argparse import Namespace
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from missom import MissSOM
 from missom._cli.data import Data, load_data
 from missom._cli.fitting import Fit, apply_model, check_limits, fit_map
 from missom._cli.outputs import Stage, check_outputs, staged_outputs
 from missom._cli.summary import facts, summarize
+from missom._io.errors import listed
 from missom._io.writing import (
     format_for,
     own_suffix,
     plain_cells,
+    plain_suffix,
     write_columns,
     write_filled,
 )
+
+_POOR_RATIO = 0.95
 
 
 def impute(args: Namespace) -> tuple[str, list[str]]:
@@ -25,12 +30,12 @@ def impute(args: Namespace) -> tuple[str, list[str]]:
     targets = [args.out, args.uncertainty, args.save_model]
     check_outputs(targets, [args.file, args.model])
     data, model = _load(args)
-    form = format_for(args.out, data.table)
+    format_for(args.out, data.table)
     needs_map = data.n_gaps or args.uncertainty or args.save_model or args.repeats
     fit = _fit(args, data, model) if needs_map else None
     with staged_outputs() as stage:
         filled = fit.filled if fit else data.numbers
-        notices = write_filled(data.table, filled, stage(args.out), form)
+        notices = _write_filled(args, data, filled, args.out, stage)
         if fit:
             notices += _write_extras(args, data, fit, stage)
     return summarize(data, fit, [path for path in targets if path]), data.notices + notices
@@ -45,8 +50,9 @@ def draw_map(args: Namespace) -> tuple[str, list[str]]:
     from missom._cli import figures, placement
     from missom._cli.page import render_page
 
-    table, suffix = data.table, own_suffix(data.table)
-    tables = {name: args.out / f"{name}{suffix}" for name in ("filled", "rows", "codes")}
+    table = data.table
+    tables = {"filled": args.out / f"filled{own_suffix(table)}"}
+    tables |= {name: args.out / f"{name}{plain_suffix(table)}" for name in ("rows", "codes")}
     pictures = {name: args.out / "plots" / f"{name}.png" for name in figures.NAMES}
     extras = [path for path in (args.uncertainty, args.save_model) if path]
     check_outputs([page, *tables.values(), *pictures.values(), *extras], [args.file, args.model])
@@ -54,9 +60,9 @@ def draw_map(args: Namespace) -> tuple[str, list[str]]:
     fit = _fit(args, data, model)
     placed = placement.place_rows(data, fit, args.clusters)
     drawn, drawing_notices = figures.draw_all(data, fit, placed.clusters)
-    form = format_for(tables["filled"], table)
+    form = format_for(tables["rows"], table)
     with staged_outputs() as stage:
-        notices = write_filled(table, fit.filled, stage(tables["filled"]), form)
+        notices = _write_filled(args, data, fit.filled, tables["filled"], stage)
         rows = _beside_row_names(data, placed.rows.to_dict("list"))
         codes = placement.code_columns(data, fit, placed)
         notices += write_columns(rows, stage(tables["rows"]), form, like=table)
@@ -89,7 +95,24 @@ def _fit(args: Namespace, data: Data, model: MissSOM | None) -> Fit:
         data.notices.append(f"{message[:1].upper()}{message[1:].rstrip('.')}.")
     if not np.isfinite(fit.filled.to_numpy()).all():
         raise ValueError("The values are too large to compute with. Use a larger unit.")
+    if fit.errors is not None:
+        ratios = fit.errors["ratio"].to_numpy()
+        is_poor = (ratios >= _POOR_RATIO) & data.numbers.isna().any().to_numpy()
+        if poor := list(data.numbers.columns[is_poor]):
+            data.notices.append(
+                "On hidden cells the map did little or no better than the column's mean in "
+                f"{listed(poor)}. Those fills say little about their rows."
+            )
     return fit
+
+
+def _write_filled(
+    args: Namespace, data: Data, filled: pd.DataFrame, target: Path, stage: Stage
+) -> list[str]:
+    if data.kept_empty.any():
+        filled = filled.mask(pd.Series(data.kept_empty), axis=0)
+    form = format_for(target, data.table)
+    return write_filled(data.table, filled, stage(target), form, args.all_digits)
 
 
 def _write_extras(args: Namespace, data: Data, fit: Fit, stage: Stage) -> list[str]:
@@ -109,7 +132,8 @@ def _beside_row_names(data: Data, columns: dict[str, list[object]]) -> dict[str,
     joined = {}
     for name, column in data.table.columns.items():
         if name == data.label or (column.kind in ("text", "id") and name in data.left_out):
-            while name in columns or name in joined:
-                name += "_input"
-            joined[name] = plain_cells(column)
+            heading = name
+            while heading in columns or heading in joined:
+                heading += "_input"
+            joined[heading] = plain_cells(data.table, name)
     return joined | columns

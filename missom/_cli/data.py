@@ -5,11 +5,18 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from missom import MissSOM
+from missom._cli.arguments import FLAGS
 from missom._io import FileTable, TableError, load_table
 from missom._io.cells import name_of
-from missom._io.errors import counted, listed, quoted
+from missom._io.columns import Column
+from missom._io.errors import counted, listed, respell
+from missom._io.notices import about
+from missom._shared.types import Ints
+
+_REASONS = {"number": "not in the model", "empty": "empty", "id": "ID", "text": "text"}
 
 
 @dataclass
@@ -21,10 +28,11 @@ class Data:
     left_out: dict[str, str]
     label: str | None
     notices: list[str]
+    kept_empty: NDArray[np.bool_]  # the rows whose gaps stay
 
     @property
     def n_gaps(self) -> int:
-        return int(self.numbers.isna().to_numpy().sum())
+        return int(self.numbers.isna().to_numpy()[~self.kept_empty].sum())
 
 
 def load_data(args: Namespace, model: MissSOM | None) -> Data:
@@ -32,6 +40,8 @@ def load_data(args: Namespace, model: MissSOM | None) -> Data:
     table = load_table(
         args.file,
         missing_codes=args.missing,
+        below=args.below,
+        limits=dict(args.limit),
         sheet=args.sheet,
         decimal=args.decimal,
         encoding=args.encoding,
@@ -44,48 +54,55 @@ def load_data(args: Namespace, model: MissSOM | None) -> Data:
         left_out[label] = "label"
     asked = _column_names(table, args.columns)
     added = _column_names(table, args.include)
+    named = {*asked, *added}
     if model is not None:
         numbers = _numbers_for(model, table, left_out)
     elif asked or added:
         usual = [name for name, column in table.columns.items() if column.kind == "number"]
-        wanted = (asked or usual) + added
+        wanted = dict.fromkeys((asked or usual) + added)
         # In the file's order, so that the result does not depend on how the list was typed.
         names = [name for name, c in table.columns.items() if name in wanted and c.kind != "empty"]
         if not names:
-            raise TableError(f"There are no values in {listed(wanted)}.")
+            raise TableError(f"There are no values in {listed(list(wanted))}.")
         numbers = table.numeric(names, left_out)
     else:
         numbers = table.numeric(None, left_out)
 
-    notices = list(table.file_notices)
+    passed_over = []
     for name, column in table.columns.items():
-        if name in numbers:
-            if column.kind == "number" and column.notice:
-                notices.append(column.notice)
-        elif name in left_out or (asked and name not in asked + added):
-            left_out.setdefault(name, "not asked for")
-        elif column.kind == "number":
-            left_out[name] = "not in the model"
-            notices.append(f"Column {quoted(name)} is not in the model and was left as it is.")
-        elif column.kind == "empty":
-            left_out[name] = "empty"
-            notices.append(f"Column {quoted(name)} has no values to learn from and stays empty.")
+        if name in numbers or name in left_out:
+            continue
+        if asked and name not in named:
+            left_out[name] = "not asked for"
         else:
-            left_out[name] = "ID" if column.kind == "id" else "text"
-            if column.notice and model is None:
-                notices.append(f"{column.notice} To use it, name it with --include.")
-    notices += _notices_about(numbers, table, is_training=model is None)
+            left_out[name] = _REASONS[column.kind]
+            passed_over.append(column)
+    is_empty = numbers.isna().all(axis=1).to_numpy(copy=True)
+    for name in numbers:
+        is_empty[table.columns[name].bounded] = False
     in_order = {name: left_out[name] for name in table.names if name in left_out}
-    return Data(table, numbers, in_order, label, notices)
+    data = Data(table, numbers, in_order, label, [], is_empty & args.keep_empty_rows)
+    notices = table.file_notices + _column_notices(data, passed_over, is_training=model is None)
+    notices += _row_notices(table, np.flatnonzero(is_empty), args.keep_empty_rows)
+    data.notices += [respell(notice, FLAGS) for notice in notices]
+    return data
 
 
-def _notices_about(numbers: pd.DataFrame, table: FileTable, is_training: bool) -> list[str]:
-    notices = []
-    if len(blank := np.flatnonzero(numbers.isna().all(axis=1))):
-        notices.append(
-            f"{counted(len(blank), 'row')} had no value at all (first: {table.place(blank[0])}) "
-            "and got each column's overall mean."
-        )
+def _column_notices(data: Data, passed_over: list[Column], is_training: bool) -> list[str]:
+    table, numbers = data.table, data.numbers
+    measured = [name for name in numbers if table.columns[name].kind == "number"]
+    explained = [column.name for column in passed_over if column.kind != "number" and is_training]
+    notices = table.notices_about(measured + explained)
+    notices += about(
+        [column.name for column in passed_over if column.kind == "number"],
+        "is not in the model and was left as it is.",
+        "are not in the model and were left as they are.",
+    )
+    notices += about(
+        [column.name for column in passed_over if column.kind == "empty" and not column.remark],
+        "has no values to learn from and stays empty.",
+        "have no values to learn from and stay empty.",
+    )
     if is_training and numbers.shape[1] == 1:
         notices.append("With one column there is nothing to go by but its mean.")
     if is_training and (constant := list(numbers.columns[numbers.min() == numbers.max()])):
@@ -93,10 +110,22 @@ def _notices_about(numbers: pd.DataFrame, table: FileTable, is_training: bool) -
     return notices
 
 
+def _row_notices(table: FileTable, empty: Ints, are_kept: bool) -> list[str]:
+    if not len(empty):
+        return []
+    found = f"{counted(len(empty), 'row')} had no value at all (first: {table.place(empty[0])})"
+    if are_kept:
+        return [f"{found} and stayed empty."]
+    return [
+        f"{found} and got each column's overall mean, since the order of rows is not used. "
+        "--keep-empty-rows leaves such rows empty."
+    ]
+
+
 def _column_names(table: FileTable, options: list[str]) -> list[str]:
-    """Each option is one column's name, or else names with commas between them."""
+    """Each option is one column's name, or else names and patterns with commas between them."""
     parts = [[text] if table.find(text) else text.split(",") for text in options]
-    return [table.column(name).name for names in parts for name in names]
+    return table.select(name for names in parts for name in names)
 
 
 def _numbers_for(model: MissSOM, table: FileTable, left_out: dict[str, str]) -> pd.DataFrame:

@@ -12,7 +12,6 @@ from missom._cli.figures import Picture
 from missom._cli.fitting import Fit
 from missom._cli.placement import Placement
 from missom._cli.summary import ERROR_HEADINGS, digits, error_rows
-from missom._io.cells import text_of
 from missom.plots._explorer import Rows, render
 
 _FARTHEST_ROWS = 10
@@ -86,8 +85,9 @@ def _farthest_rows(data: Data, placed: Placement) -> list[list[str]]:
     names = _naming(data)[:_MOST_NAME_COLUMNS]
     farthest = placed.rows.astype(float).dropna().nlargest(_FARTHEST_ROWS, "distance")
     rows = [["in the file", *names, "unit", "cluster", "distance"]]
+    texts = [table.text(name) for name in names]
     for row, place in farthest.iterrows():
-        cells = [text_of(table.columns[name].cells[row]) for name in names]
+        cells = [column[row] for column in texts]
         numbers = [f"{place['unit']:.0f}", f"{place['cluster']:.0f}", digits(place["distance"])]
         rows.append([table.place(row), *cells, *numbers])
     return rows

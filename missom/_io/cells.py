@@ -1,4 +1,4 @@
-"""What one cell says: a gap, a number or a word."""
+"""What one cell says: a gap, a number, a bound or a word."""
 
 import math
 import re
@@ -9,6 +9,10 @@ from decimal import Decimal
 GAP_WORDS = frozenset(
     ["", "na", "n/a", "n.a.", "<na>", "nan", "-nan", "null", "#n/a", "?", "n.d.", "n.d", "."]
 ) | {"-", "--", "\N{EN DASH}", "\N{EM DASH}", "\N{MINUS SIGN}"}
+# Spaces of every kind, and what else exports and typists leave around a cell.
+PADDING = "".join(filter(str.isspace, map(chr, range(0x3001)))) + "\0\x1a\ufeff\u200b"
+# Programs also pad lines with a separator other than the file's own.
+FILLER = PADDING + ",;|"
 
 _EXPONENT = r"(?:[eE][+-]?[0-9]+)?"
 _PLAIN = {
@@ -20,6 +24,8 @@ _GROUPED = {
     for mark, other, fraction in [(".", ",", r"(?:\.[0-9]*)?"), (",", ".", r"(?:,[0-9]+)?")]
 }
 _INFINITY = re.compile(r"[+-]?(?:inf|infinity|∞)", re.IGNORECASE)
+_BOUND = re.compile(r"([<≤⩽≦]|=<)=?\s*(.+)|(?:[>≥⩾≧]|=>)=?\s*(.+)")
+_WITH_UNIT = re.compile(r"([$€£¥] ?)?(.*\d)(\s?[%‰°€$£]\w?|\s[^\d\s]\S{0,9})?")
 _QUALIFIED = re.compile(r"[<>≤≥~≈]=?\s*(?:[+-]?[.,]?\d|LO[DQ]).*|\([\d.,]+\)|[\d.,]+[-*]")
 # Not NFKC, which would read "10²" as 102.
 _TO_ASCII = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | str.maketrans(
@@ -30,8 +36,13 @@ _TO_ASCII = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | str.maketr
 
 
 def text_of(cell: object) -> str:
-    """The cell as text, without the padding that exports and typists leave."""
-    return "" if cell is None else str(cell).strip().strip("\0\x1a\ufeff\u200b")
+    """The cell as text, without its padding."""
+    return "" if cell is None else str(cell).strip(PADDING)
+
+
+def is_blank(cell: object) -> bool:
+    """Whether the cell holds nothing but padding and separators."""
+    return cell is None or (isinstance(cell, str) and not cell.strip(FILLER))
 
 
 def name_of(cell: object) -> str:
@@ -60,24 +71,38 @@ def any_number(cell: object) -> float | None:
     return parse_number(cell, ",") if value is None else value
 
 
+def parse_bound(cell: object, decimal: str) -> tuple[float, float] | None:
+    """The lower and upper bound in a cell such as "<0.05", one of them NaN; or None."""
+    match = _BOUND.fullmatch(text_of(cell).translate(_TO_ASCII))
+    if not match:
+        return None
+    limit = parse_number(match[2] or match[3], decimal)
+    if limit is None:  # Limits are typed by hand, also into files of the other decimal mark.
+        limit = any_number(match[2] or match[3])
+    if limit is None or math.isinf(limit):
+        return None
+    return (math.nan, limit) if match[1] else (limit, math.nan)
+
+
 def is_qualified(cell: object) -> bool:
-    """Whether the cell is a number with a mark that needs a ruling: "<0.05", "(3.2)", "3.2-"."""
-    return bool(_QUALIFIED.fullmatch(text_of(cell)))
+    """Whether the cell is a number with a mark: "<0.05", "<LOD", "(3.2)", "3.2-"."""
+    return bool(_QUALIFIED.fullmatch(text_of(cell))) or parse_bound(cell, ".") is not None
 
 
-def format_number(value: float, decimal: str = ".") -> str:
-    """The shortest text that reads back as `value`."""
-    return repr(float(value)).replace(".", decimal)
+def without_unit(cell: object) -> tuple[str, str, str]:
+    """Split a cell such as "$4" or "12.5 kg" into what is before its number, that, and the rest."""
+    match = _WITH_UNIT.fullmatch(text_of(cell))
+    return (match[1] or "", match[2], match[3] or "") if match else ("", text_of(cell), "")
 
 
-class GapCodes:
-    """The usual ways of writing a gap, and the user's own. Supports ``cell in codes``."""
+class CodeList:
+    """Entries that stand for something else, such as a gap. Supports ``cell in codes``."""
 
-    def __init__(self, extra: Iterable[object] | str | float = ()) -> None:
-        codes = [extra] if isinstance(extra, str | int | float) else list(extra)
-        self.words = GAP_WORDS | {text_of(code).casefold() for code in codes}
+    def __init__(self, codes: Iterable[object] | str | float = ()) -> None:
+        self.given = [codes] if isinstance(codes, str | int | float) else list(codes)
+        self.words = {text_of(code).casefold() for code in self.given}
         # -999 also stands for -999.0 and -9.99e2.
-        self.numbers = {value for code in codes if (value := any_number(code)) is not None}
+        self.numbers = {value for code in self.given if (value := any_number(code)) is not None}
 
     def __contains__(self, cell: object) -> bool:
         if text_of(cell).casefold() in self.words:

@@ -1,28 +1,54 @@
-"""What a column holds: measurements, identifiers or text."""
+"""What a column holds: measurements, bounds on them, identifiers or text."""
 
 import math
 import re
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import Literal
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from enum import IntEnum
+from typing import NamedTuple
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
 
-from missom._io.cells import GapCodes, any_number, is_qualified, parse_number, text_of
-from missom._io.errors import TableError, counted, quoted
+from missom._io.cells import (
+    CodeList,
+    any_number,
+    is_qualified,
+    parse_bound,
+    parse_number,
+    without_unit,
+)
+from missom._io.errors import counted, quoted
+from missom._io.scan import NO_ROWS, NO_TEXTS
+from missom._io.sheet import Kind
 from missom._shared.types import Floats, Ints
 
-Kind = Literal["number", "id", "text", "empty"]
-Place = Callable[[int], str]
-
+_LONG_ENOUGH_TO_JUDGE = 8
 # These words name an identifier even if its values repeat; the others only if they do not.
 _ID_WORDS = {"id", "uid", "uuid", "zip", "zipcode", "postcode", "barcode", "identifier"}
 _SERIAL_WORDS = {"", "no", "nr", "num", "number", "index", "idx", "row", "rownames", "key", "code"}
 _SERIAL_WORDS |= {"serial", "sample", "subject", "patient", "record", "case", "obs", "run", "lot"}
-_SENTINELS = (-99999, -9999, -999.25, -999.9, -999, -99.9, -99, 999, 9999, 99999)
-_WITH_UNIT = re.compile(r"([$€£¥] ?)?(.*\d)(\s?[%‰°€$£]\w?|\s[^\d\s]\S{0,9})?")
-_STARTS_AS_NUMBER = re.compile(r"[($€£¥+-]*\d[\d.,]*\s?[^\d\s:/]*(/\D+)?")
-_LONG_ENOUGH_TO_JUDGE = 8
+_STARTS_AS_NUMBER = r"^[($€£¥+-]*\d[\d.,]*\s?[^\d\s:/]*(/\D+)?$"
+# No number, bound or infinity matches this, so such text need not be looked at one by one.
+_SURELY_A_WORD = r"^[0-9A-HJ-Za-hj-z].*[A-DF-Za-df-z:/]|^[A-HJ-Za-hj-z]|^[Ii]([^nN]|.[^fF])"
+_FEW_TEXTS = 32
+
+
+class Conventions(NamedTuple):
+    """How a file spells its gaps, its values below a limit and its decimals."""
+
+    gaps: CodeList
+    below: CodeList
+    decimal: str
+
+
+class Remark(NamedTuple):
+    """Something to tell the user about a column. Those of one topic share a notice."""
+
+    topic: str
+    detail: str = ""
 
 
 @dataclass
@@ -31,182 +57,225 @@ class Column:
 
     name: str
     position: int
-    cells: Sequence[object]
-    values: Floats  # NaN at gaps and at words
-    words: Ints  # the rows that hold neither a number nor a gap
-    kind: Kind
+    values: Floats  # NaN wherever there is no measured number
+    kind: Kind = "number"
+    words: Ints = field(default_factory=lambda: NO_ROWS)  # rows of neither number, gap nor bound
+    texts: pa.Array = field(default_factory=lambda: NO_TEXTS)  # what those rows hold
+    bounded: Ints = field(default_factory=lambda: NO_ROWS)  # rows such as "<0.05"
+    limits: Floats = field(default_factory=lambda: np.empty((2, 0)))  # their bounds; NaN for none
     unit: tuple[str, str] = ("", "")  # what stands before and after every number
-    notice: str | None = None
+    remark: Remark | None = None
 
-    def check_numbers(self, place: Place, decimal: str) -> None:
-        """Raise unless every cell is a finite number or a gap."""
-        if len(self.words):
-            row, cell = self.words[0], self.cells[self.words[0]]
-            cause = f"{quoted(text_of(cell))} in column {quoted(self.name)}, {place(row)}, "
-            if any_number(cell) is not None:
-                raise TableError(
-                    cause + f"is not a number with the decimal mark {decimal!r}.",
-                    "Use one mark throughout, set `decimal`, or leave the column out with "
-                    "`exclude`.",
-                )
-            others = sorted({text_of(self.cells[i]) for i in self.words} - {text_of(cell)})
-            also = f" (nor is {', '.join(map(quoted, others[:3]))})" if others else ""
-            raise TableError(
-                cause + f"is not a number{also}.",
-                "Correct it, declare it a gap with `missing_codes`, or leave the column out with "
-                "`exclude`.",
-            )
-        for row in np.flatnonzero(np.isinf(self.values))[:1]:
-            raise TableError(
-                f"{quoted(text_of(self.cells[row]))} in column {quoted(self.name)}, {place(row)}, "
-                "is infinite.",
-                "Correct it, or declare it a gap with `missing_codes`.",
-            )
+    @property
+    def gaps(self) -> NDArray[np.bool_]:
+        """Whether each row lacks a value. A bounded one does."""
+        gaps = np.isnan(self.values)
+        gaps[self.words] = False
+        return gaps
+
+    @property
+    def blanks(self) -> NDArray[np.bool_]:
+        """Whether each row is a gap of which nothing is known."""
+        blanks = self.gaps
+        blanks[self.bounded] = False
+        return blanks
+
+    @property
+    def measured(self) -> Floats:
+        return self.values[~np.isnan(self.values)]
+
+    @property
+    def n_below(self) -> int:
+        return int(np.count_nonzero(~np.isnan(self.limits[1])))
+
+    @property
+    def n_above(self) -> int:
+        return len(self.bounded) - self.n_below
 
 
-def find_decimal(
-    columns: Sequence[Sequence[object]], gaps: GapCodes, delimiter: str | None, place: Place
-) -> str:
-    """The decimal mark that most numbers prove. "1,234" proves neither."""
-    votes = {".": 0, ",": 0}
-    unclear: dict[str, tuple[int, object]] = {}
-    for cells in columns:
-        sample = [cell for cell in cells[:: len(cells) // 200 + 1] if cell not in gaps]
-        numbers = sum(any_number(_without_unit(cell)[1]) is not None for cell in sample)
-        if numbers < len(sample) / 2:
-            continue
-        proofs = 0
-        for row, cell in enumerate(cells):
-            if not isinstance(cell, str) or not ("," in cell or "." in cell) or cell in gaps:
-                continue
-            number = _without_unit(cell)[1]
-            marks = [mark for mark in votes if parse_number(number, mark) is not None]
-            if len(marks) == 2:
-                unclear.setdefault("," if "," in cell else ".", (row, cell))
-            elif marks:
-                votes[marks[0]] += 1
-                proofs += 1
-                if proofs == 100:
-                    break
-    if any(votes.values()):
-        return max(votes, key=lambda mark: votes[mark])
-    # A point is taken at its word, except among semicolons, which go with decimal commas.
-    if doubt := unclear.get(",") or (unclear.get(".") if delimiter == ";" else None):
-        raise TableError(
-            f"{quoted(doubt[1])} on {place(doubt[0])} may have a decimal mark or a thousands mark.",
-            "Set `decimal` to '.' or ','.",
-        )
-    return "."
+class _Meaning(IntEnum):
+    WORD = 0
+    NEAR_NUMBER = 1  # such as "(3.2)", or a number with the other decimal mark
+    GAP = 2
+    NUMBER = 3
+    ABOVE = 4
+    BELOW = 5  # with NaN for a limit that the cell does not state
 
 
 def read_column(
-    name: str, position: int, cells: Sequence[object], gaps: GapCodes, decimal: str, unnamed: bool
-) -> Column:
-    """Parse the cells and decide the column's kind. `unnamed` marks R's row-name column."""
-    values, words = _parse(cells, gaps, decimal)
-    column = Column(name, position, cells, values, words, "number")
-    if len(words) and np.isnan(values).all():
-        _read_with_unit(column, gaps, decimal)
-    numbers = column.values[~np.isnan(column.values)]
-    texts = [text_of(cells[row]) for row in column.words]
-    almost_numbers = sum(is_qualified(text) or any_number(text) is not None for text in texts)
-    if not len(numbers) and not texts:
-        column.kind = "empty"
-    elif len(numbers) + almost_numbers < len(texts) - almost_numbers:
-        column.kind = "text"
-        if (
-            len(numbers)
-            or sum(bool(_STARTS_AS_NUMBER.fullmatch(t)) for t in texts) > len(texts) / 2
-        ):
-            column.notice = (
-                f"Column {quoted(name)} was taken to be text: it has "
-                f"{counted(len(texts), 'cell')} like {quoted(texts[0])} and "
-                f"{counted(len(numbers), 'plain number')}."
-            )
-    elif not almost_numbers and (reason := _id_reason(column, numbers, unnamed)):
-        column.kind = "id"
-        column.notice = f"Column {quoted(name)} was taken to be an ID, since {reason}."
+    column: Column, rows: Ints, texts: pa.Array, conventions: Conventions, declared: Kind | None
+) -> None:
+    """Settle the cells that the scan left over, in these `rows`, and decide the column's kind."""
+    meanings, numbers = _interpret(texts, conventions)
+    is_word = meanings <= _Meaning.NEAR_NUMBER
+    if is_word.any() and _Meaning.NUMBER not in meanings and np.isnan(column.values).all():
+        _read_with_unit(column, texts, meanings, numbers, conventions)
+        is_word = meanings <= _Meaning.NEAR_NUMBER
+    if len(rows):
+        is_number = meanings == _Meaning.NUMBER
+        column.values[rows[is_number]] = numbers[is_number]
+        column.words, column.texts = rows[is_word], texts.filter(is_word)
+    for code in conventions.gaps.numbers:
+        column.values[column.values == code] = np.nan
+    is_bound = meanings >= _Meaning.ABOVE
+    if is_bound.any():
+        column.bounded = rows[is_bound]
+        sides = meanings[is_bound] == [[_Meaning.ABOVE], [_Meaning.BELOW]]
+        column.limits = np.where(sides, numbers[is_bound], np.nan)
+    if declared:
+        column.kind, column.remark = declared, Remark("index") if declared == "id" else None
     else:
-        column.notice = column.notice or _doubt(column, numbers)
-    return column
+        near = int(np.count_nonzero(meanings == _Meaning.NEAR_NUMBER))
+        _classify(column, near, texts)
 
 
-def _parse(cells: Sequence[object], gaps: GapCodes, decimal: str) -> tuple[Floats, Ints]:
-    parsed = [parse_number(cell, decimal) for cell in cells]
-    words = [row for row, value in enumerate(parsed) if value is None and cells[row] not in gaps]
-    values = np.array([math.nan if value is None else value for value in parsed], dtype=np.float64)
-    for code in gaps.numbers:
-        # Parquet's single precision stores -999.9 as another number.
-        single = float(np.float32(code)) if abs(code) < 1e38 else code
-        values[(values == code) | (values == single)] = np.nan
-    return values, np.array(words, dtype=np.int64)
+def apply_limit(column: Column, below: CodeList, limit: float | None) -> None:
+    """Bound the cells that were declared to lie below `limit`, by default the smallest value."""
+    if below.numbers or "" in below.words:
+        is_declared = np.isin(column.values, list(below.numbers))
+        rows = np.flatnonzero(is_declared | (column.blanks & ("" in below.words)))
+        column.values[rows] = np.nan
+        column.bounded = np.append(column.bounded, rows)
+        column.limits = np.append(column.limits, np.full((2, len(rows)), np.nan), axis=1)
+    if not len(column.bounded):
+        return
+    measured = column.measured
+    if not len(measured):
+        column.kind, column.remark = "empty", Remark("only bounds")
+        return
+    lower, upper = column.limits
+    if (unstated := np.isnan(lower) & np.isnan(upper)).any():
+        upper[unstated] = measured.min() if limit is None else limit
+        if limit is None:
+            column.remark = Remark("smallest", f"{measured.min():.15g}")
+    if measured.min() >= 0:
+        lower[upper > 0] = 0
 
 
-def _without_unit(cell: object) -> tuple[str, str, str]:
-    match = _WITH_UNIT.fullmatch(text_of(cell))
-    return (match[1] or "", match[2], match[3] or "") if match else ("", text_of(cell), "")
+def _interpret(texts: pa.Array, conventions: Conventions) -> tuple[NDArray[np.int8], Floats]:
+    """What each text means, and its number or limit. Each distinct one is read once."""
+    if len(texts) <= _FEW_TEXTS:
+        return _interpret_each(texts.to_pylist(), conventions)
+    encoded = texts.dictionary_encode()
+    distinct = encoded.dictionary
+    meanings, numbers = np.zeros(len(distinct), dtype=np.int8), np.full(len(distinct), np.nan)
+    open_cases = np.arange(len(distinct))
+    if len(distinct) > _FEW_TEXTS:
+        codes = [*conventions.gaps.given, *conventions.below.given]
+        is_code = pc.is_in(
+            pc.utf8_lower(distinct), pa.array([str(code).strip().lower() for code in codes])
+        )
+        is_open = pc.or_(is_code, pc.invert(pc.match_substring_regex(distinct, _SURELY_A_WORD)))
+        open_cases = open_cases[is_open.to_numpy(zero_copy_only=False)]
+    found = _interpret_each(distinct.take(open_cases).to_pylist(), conventions)
+    meanings[open_cases], numbers[open_cases] = found
+    indices = encoded.indices.to_numpy()
+    return meanings[indices], numbers[indices]
 
 
-def _read_with_unit(column: Column, gaps: GapCodes, decimal: str) -> None:
-    """Read a column such as "12.5%", if every entry has the same unit."""
-    before, _, after = _without_unit(column.cells[column.words[0]])
+def _interpret_each(
+    texts: Sequence[str], conventions: Conventions
+) -> tuple[NDArray[np.int8], Floats]:
+    known = {text: _meaning(text, conventions) for text in set(texts)}
+    found = np.array([known[text] for text in texts], dtype=np.float64).reshape(-1, 2)
+    return found[:, 0].astype(np.int8), found[:, 1]
+
+
+def _meaning(text: str, conventions: Conventions) -> tuple[_Meaning, float]:
+    if (number := parse_number(text, conventions.decimal)) is not None:
+        return _Meaning.NUMBER, number
+    if text in conventions.gaps:
+        return _Meaning.GAP, math.nan
+    if bounds := parse_bound(text, conventions.decimal):
+        lower, upper = bounds
+        return (_Meaning.BELOW, upper) if math.isnan(lower) else (_Meaning.ABOVE, lower)
+    if text in conventions.below:
+        return _Meaning.BELOW, math.nan
+    is_near = is_qualified(text) or any_number(text) is not None
+    return _Meaning.NEAR_NUMBER if is_near else _Meaning.WORD, math.nan
+
+
+def _read_with_unit(
+    column: Column,
+    texts: pa.Array,
+    meanings: NDArray[np.int8],
+    numbers: Floats,
+    conventions: Conventions,
+) -> None:
+    """Read a column such as "12.5%" in place, if every entry has the same unit."""
+    words = np.flatnonzero(meanings <= _Meaning.NEAR_NUMBER)
+    before, _, after = without_unit(texts[words[0]].as_py())
     if not before + after or '"' in after:
         return
-    bare: list[object] = [""] * len(column.cells)
-    for row in column.words:
-        prefix, bare[row], suffix = _without_unit(column.cells[row])
+    bare = []
+    for text in texts.take(words).to_pylist():
+        prefix, number, suffix = without_unit(text)
         if (prefix, suffix) != (before, after):
             return
-    values, words = _parse(bare, gaps, decimal)
-    if len(words) < len(column.words) / 2:
-        column.values, column.words, column.unit = values, words, (before, after)
-        unit = quoted((before + after).strip())
-        column.notice = f"Column {quoted(column.name)} was read as numbers in {unit}."
+        bare.append(number)
+    found, values = _interpret_each(bare, conventions)
+    if np.count_nonzero(found <= _Meaning.NEAR_NUMBER) < len(words) / 2:
+        meanings[words], numbers[words] = found, values
+        column.unit = before, after
+        column.remark = Remark("unit", quoted((before + after).strip()))
+
+
+def _classify(column: Column, n_near: int, leftovers: pa.Array) -> None:
+    numbers, n_words = column.measured, len(column.words)
+    n_numeric = len(numbers) + len(column.bounded) + n_near
+    if not n_numeric and not n_words:
+        column.kind = "empty"
+    elif n_numeric < n_words - n_near or (n_words > n_near and not len(numbers)):
+        column.kind = "text"
+        look_alikes = pc.sum(pc.match_substring_regex(column.texts, _STARTS_AS_NUMBER)).as_py()
+        if len(numbers) or look_alikes > n_words / 2:
+            column.remark = Remark(
+                "text",
+                f"{counted(n_words, 'cell')} like {quoted(column.texts[0].as_py())} and "
+                f"{counted(len(numbers), 'plain number')}",
+            )
+    elif not n_near and not len(column.bounded):
+        if reason := _id_reason(column, numbers, leftovers):
+            column.kind, column.remark = "id", Remark("id", reason)
+        elif not column.remark and _never_repeats(column, numbers):
+            column.remark = Remark("distinct")
 
 
 def _are_whole(numbers: Floats) -> bool:
-    return bool(len(numbers) and np.isfinite(numbers).all() and (numbers % 1 == 0).all())
+    if not len(numbers) or not numbers[0].is_integer():
+        return False
+    return bool((np.floor(numbers) == numbers).all() and np.isfinite(numbers).all())
 
 
-def _id_reason(column: Column, numbers: Floats, unnamed: bool) -> str | None:
+def _are_distinct(numbers: Floats) -> bool:
+    ordered = np.sort(numbers)
+    return bool((ordered[1:] > ordered[:-1]).all())
+
+
+def _never_repeats(column: Column, numbers: Floats) -> bool:
+    is_full = len(numbers) == len(column.values) >= _LONG_ENOUGH_TO_JUDGE
+    return is_full and _are_whole(numbers) and _are_distinct(numbers)
+
+
+def _id_reason(column: Column, numbers: Floats, leftovers: pa.Array) -> str | None:
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", column.name).casefold()
     words = re.findall(r"[^\W\d_]+", spaced)
     if words[-1:] in (["date"], ["datetime"], ["timestamp"]):
         return "its name says that it holds dates"
     if not _are_whole(numbers) or any(column.unit):
         return None
-    distinct = len(np.unique(numbers)) == len(numbers)
-    if unnamed or column.name.startswith(("Unnamed: 0", "__index_level_")):
+    if not column.name or column.name.startswith(("Unnamed: 0", "__index_level_")):
         return "it has no name"
     if _ID_WORDS & {*words[:1], *words[-1:]}:
         return "it holds whole numbers under such a name"
-    complete = len(numbers) + len(column.words) == len(column.cells)
+    if not _are_distinct(numbers):
+        return None
+    complete = len(numbers) + len(column.words) == len(column.values)
     last_word = words[-1] if words else "" if column.name in ("#", "№") else None
-    if distinct and complete and last_word in _SERIAL_WORDS:
+    if complete and last_word in _SERIAL_WORDS:
         return "it holds distinct whole numbers under such a name"
-    if distinct and any(re.fullmatch(r"0\d+", text_of(cell)) for cell in column.cells):
+    if len(leftovers) and pc.any(pc.match_substring_regex(leftovers, r"^0\d+$")).as_py():
         return "its numbers have leading zeros"
-    is_run = distinct and numbers.max() == numbers.min() + len(numbers) - 1
-    if is_run and len(numbers) >= _LONG_ENOUGH_TO_JUDGE:
+    if np.ptp(numbers) == len(numbers) - 1 and len(numbers) >= _LONG_ENOUGH_TO_JUDGE:
         return "it counts the rows"
-    return None
-
-
-def _doubt(column: Column, numbers: Floats) -> str | None:
-    """A warning about a column that is used although it may not be what it seems."""
-    levels = np.unique(numbers[np.isfinite(numbers)])
-    for code in _SENTINELS if len(levels) > 3 else ():
-        others = levels[levels != code]
-        margin = others[-1] / 2 - others[0] / 2
-        if code in levels and not others[0] - margin <= code <= others[-1] + margin:
-            return (
-                f"Column {quoted(column.name)} holds {code}, far from its other values. It was "
-                "read as a measurement; declare it if it is a code for a gap."
-            )
-    is_distinct = len(levels) == len(column.cells) >= _LONG_ENOUGH_TO_JUDGE
-    if is_distinct and _are_whole(numbers):
-        return (
-            f"Column {quoted(column.name)} has another whole number in every row. It was read as "
-            "a measurement; exclude it if it is an ID."
-        )
     return None

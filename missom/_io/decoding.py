@@ -32,15 +32,20 @@ class Encoding:
         return f"{name} with BOM" if self.mark else name
 
 
+def find_encoding(head: bytes, name: str | None) -> Encoding:
+    """The encoding to try on a file that starts with `head`. A byte-order mark overrules `name`."""
+    return _marked(head) or (_unmarked(head) if name is None else _named(name))
+
+
 def decode(data: bytes, name: str | None) -> tuple[str, Encoding, list[str]]:
-    """Return the text, its encoding and any notices. A byte-order mark overrules `name`."""
-    encoding = _marked(data) or (_unmarked(data) if name is None else _named(name))
+    """Return the text, its encoding and any notices."""
+    encoding = find_encoding(data, name)
     body = data[len(encoding.mark) :]
     try:
         text = body.decode(encoding.name)
     except UnicodeError as error:
         start = getattr(error, "start", 0)
-        line = body[:start].count(b"\n") + 1
+        line = len(re.findall(r"\r\n?|\n", body[:start].decode(encoding.name, "replace"))) + 1
         if name is not None or encoding != Encoding() or not _looks_western(body):
             raise TableError(f"Line {line} is not {encoding} text.", _ADVICE) from None
         sample = quoted(body[max(start - 10, 0) : start + 10].decode("cp1252"))
@@ -68,7 +73,7 @@ def _unmarked(data: bytes) -> Encoding:
     if max(even, odd) > len(head) / 4 and min(even, odd) < len(head) / 40:
         return Encoding("utf-16-le" if odd > even else "utf-16-be")
     if len(re.findall(rb"[\x01-\x08\x0e-\x19]", head)) > len(head) / 50 or even > len(head) / 4:
-        raise TableError("The file is not a table in CSV, TSV, xlsx or Parquet form.")
+        raise TableError("The file is not a table in text, xlsx or Parquet form.")
     return Encoding()
 
 

@@ -30,8 +30,12 @@ class TableError(ValueError):
 
     def spelled(self, names: Mapping[str, str]) -> str:
         """The message, with each keyword that `names` lists spelled as the caller's users do."""
-        advice = _OPTION.sub(lambda match: names.get(match[1], match[0]), self.advice)
-        return f"{self.cause} {advice}".strip()
+        return f"{self.cause} {respell(self.advice, names)}".strip()
+
+
+def respell(advice: str, names: Mapping[str, str]) -> str:
+    """`advice`, with each keyword in backticks that `names` lists replaced."""
+    return _OPTION.sub(lambda match: names.get(match[1], match[0]), advice)
 
 
 def quoted(value: object, limit: int = 60) -> str:
@@ -42,8 +46,13 @@ def quoted(value: object, limit: int = 60) -> str:
 
 def listed(values: Sequence[object], limit: int = 8) -> str:
     """The first few of `values`, quoted."""
-    shown = ", ".join(quoted(value) for value in values[:limit])
-    return shown if len(values) <= limit else f"{shown} and {len(values) - limit:,} more"
+    return joined([quoted(value) for value in values], limit)
+
+
+def joined(phrases: Sequence[str], limit: int = 8) -> str:
+    """The first few of `phrases`, and how many more there are."""
+    shown = ", ".join(phrases[:limit])
+    return shown if len(phrases) <= limit else f"{shown} and {len(phrases) - limit:,} more"
 
 
 def counted(count: int, noun: str) -> str:

@@ -5,7 +5,8 @@ from collections.abc import Iterable
 
 import pandas as pd
 
-from missom._io.table import load_table
+from missom._io.errors import TableError, listed, respell
+from missom._io.loading import load_table
 
 
 def read_table(
@@ -16,7 +17,7 @@ def read_table(
     categories: Iterable[str] = (),
     missing_codes: Iterable[object] = (),
     sheet: str | int | None = None,
-    header: int | None = None,
+    header: int | tuple[int, int] | None = None,
     delimiter: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
@@ -28,7 +29,8 @@ def read_table(
     path : path-like
         The file. Its content decides its format, not its suffix.
     columns : iterable of str, optional
-        The columns to return, in this order. By default, all but IDs and empty ones.
+        The columns to return, in this order. By default, all but IDs and empty ones. Here and
+        in the next two, a pattern such as ``"LFQ*"`` stands for the names that it matches.
     exclude : iterable of str
         Columns to leave out.
     categories : iterable of str
@@ -37,8 +39,9 @@ def read_table(
         Entries that mark a gap, beside the usual ones.
     sheet : str or int, optional
         A worksheet's name, or its number from 1.
-    header : int, optional
-        The number, from 1, of the line with the column names, or 0 if there is none.
+    header : int or (int, int), optional
+        The number, from 1, of the line with the column names; the first and the last of several
+        such lines; or 0 if there is none.
     delimiter, decimal, encoding : str, optional
         Those of a text file.
 
@@ -46,12 +49,13 @@ def read_table(
     -------
     DataFrame of shape (n_rows, n_columns)
         Numbers as float64 and text as categories, with NaN at the gaps. ``attrs["notices"]``
-        lists what was passed over or assumed.
+        lists what was passed over or assumed, and ``attrs["left_out"]`` maps each column that was
+        not returned to the reason: "id", "empty" or "not asked for".
 
     Raises
     ------
     ValueError
-        If the file is unreadable or ambiguous, or a column of numbers holds a word.
+        If the file is unreadable or ambiguous, or a column of numbers holds a word or a bound.
     """
     table = load_table(
         path,
@@ -62,14 +66,27 @@ def read_table(
         decimal=decimal,
         encoding=encoding,
     )
-    named = [table.column(name).name for name in categories]
+    named, left_out = table.select(categories), set(table.select(exclude))
     usual = [name for name, c in table.columns.items() if c.kind in ("number", "text")]
-    asked = usual if columns is None else [table.column(name).name for name in columns]
-    left_out = {table.column(name).name for name in exclude}
+    asked = usual if columns is None else table.select(columns)
     names = [name for name in dict.fromkeys(asked + named) if name not in left_out]
-    levels = [name for name in names if name in named or table.columns[name].kind == "text"]
-    amounts = [name for name in names if name not in levels]
-    frame = table.numeric(amounts) if amounts or not levels else pd.DataFrame()
-    frame = frame.assign(**{name: table.labels(name).astype("category") for name in levels})[names]
-    frame.attrs["notices"] = table.notices
+    levels = {*named, *(name for name in names if table.columns[name].kind == "text")}
+    frame = table.frame(names, levels).copy()
+    if bounded := [n for n in names if n not in levels and len(table.columns[n].bounded)]:
+        row = table.columns[bounded[0]].bounded[0]
+        raise TableError(
+            f"There are bounds in {listed(bounded, 200)}, which a DataFrame cannot hold (first: "
+            f"{table.text(bounded[0])[row]!r}, {table.place(row)}).",
+            "Declare them gaps with `missing_codes`, or leave the columns out with `exclude`.",
+        )
+    unused = {name: c.kind for name, c in table.columns.items() if name not in frame}
+    # With no list of columns, the reader itself chose what to leave out, and says why.
+    noticed = [name for name in table.names if name not in left_out] if columns is None else names
+    notices = table.file_notices + table.notices_about(
+        name for name in noticed if name not in named and (columns is None or name in usual)
+    )
+    frame.attrs["notices"] = [respell(text, {"include": "`columns`"}) for text in notices]
+    frame.attrs["left_out"] = {
+        name: kind if kind in ("id", "empty") else "not asked for" for name, kind in unused.items()
+    }
     return frame

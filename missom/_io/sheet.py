@@ -1,45 +1,144 @@
-"""The cells of a file before anything is known about them, and the limits on their number."""
+"""What every format offers to the reader and the writer, and the limits on size."""
 
-from collections.abc import Sequence
+from abc import ABC, abstractmethod
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
+from typing import Literal, NamedTuple
 
+import numpy as np
+
+from missom._io.cells import GAP_WORDS, is_blank
+from missom._io.dialect import Dialect
 from missom._io.errors import TableError
+from missom._io.patch import Patch
+from missom._io.scan import NO_ROWS, Scan
+from missom._shared.types import Ints
 
-MAX_BYTES = 200_000_000
-MAX_CELLS = 10_000_000
-MAX_COLUMNS = 5_000
-# Writing a workbook back takes several times the memory per cell that text does.
-MAX_WORKBOOK_BYTES = 100_000_000
+MAX_BYTES = 2_000_000_000
+MAX_CELLS = 100_000_000
+MAX_COLUMNS = 100_000
+# Workbooks and irregular text are held in memory, with a Python object for each cell.
+MAX_HELD_BYTES = 200_000_000
+MAX_HELD_CELLS = 10_000_000
+
+Kind = Literal["number", "id", "text", "empty"]
+
+
+@dataclass
+class Layout:
+    """Where the table lies in its sheet, and what the file declares about it."""
+
+    names: list[str]  # by position in a row; "" where the header has none
+    body: Ints
+    header: Sequence[int] = ()  # the rows that the names come from
+    blank: Ints = field(default_factory=NO_ROWS.copy)  # empty rows that may be rows of gaps
+    kinds: dict[int, Kind] = field(default_factory=dict)
+    gap_words: frozenset[str] = GAP_WORDS
+    notices: list[str] = field(default_factory=list)
+
+
+class Outline(NamedTuple):
+    """Three counts for each row of a sheet."""
+
+    lengths: Ints  # its cells
+    filled: Ints  # those that are not blank
+    reach: Ints  # the cells up to the last that is not blank
 
 
 @dataclass(kw_only=True)
-class Sheet:
-    """Rows of cells: strings from a text file, Python values from xlsx and Parquet."""
+class Sheet(ABC):
+    """The cells of a file, before anything is known about them."""
 
     path: Path
-    rows: list[Sequence[object]]
     description: str
+    suffix: str  # that under which the file keeps its format
+    rows: Sequence[Sequence[object]] = ()
+    layout: Layout | None = None  # if the format states it
+    dialect: Dialect | None = None  # if it is delimited text
     notices: list[str] = field(default_factory=list)
 
+    @abstractmethod
+    def save(self, patches: Sequence[Patch], target: Path) -> list[str]:
+        """Write the file with these cells changed and all else as it was. Return any notices."""
+
     def number(self, row: int) -> int:
-        """The number that the user's editor shows beside ``rows[row]``."""
+        """The number that the user's editor shows beside a row."""
         return row + 1
 
     def place(self, row: int) -> str:
-        """Where to find ``rows[row]``, for a message."""
-        return f"row {self.number(row)}"
+        """Where to find a row, for a message."""
+        return f"{'line' if self.dialect else 'row'} {self.number(row)}"
+
+    @cached_property
+    def outline(self) -> Outline:
+        counts = np.zeros((3, len(self.rows)), dtype=np.int64)
+        for index, row in enumerate(self.rows):
+            filled = [count for count, cell in enumerate(row, 1) if not is_blank(cell)]
+            counts[:, index] = len(row), len(filled), filled[-1] if filled else 0
+        return Outline(*counts)
+
+    def cells(self, rows: Ints, positions: Sequence[int]) -> list[list[object]]:
+        """For each position, its cells in these rows, which ascend."""
+        columns: list[list[object]] = [[] for _ in positions]
+        for row in map(self.rows.__getitem__, rows.tolist()):
+            for column, position in zip(columns, positions, strict=True):
+                column.append(row[position] if position < len(row) else None)
+        return columns
+
+    def read_into(self, scan: Scan, rows: Ints) -> None:
+        """Hand these rows to `scan`."""
+        for position, cells in enumerate(self.cells(rows, range(len(scan.values)))):
+            scan.add_cells(position, cells)
+
+    def notices_about(self, rows: Ints, names: Mapping[int, str]) -> list[str]:
+        """What the format has to say about the table in these rows and positions."""
+        return []
 
 
-def check_size(cells: int, columns: int = 0) -> None:
-    """Refuse a table past the limits."""
+class Stamp:
+    """Guards a file that is read more than once against a change in between."""
+
+    def __init__(self, path: Path) -> None:
+        self._path, self._state = path, self._look(path)
+
+    def check(self) -> None:
+        if self._look(self._path) != self._state:
+            raise TableError("The file was changed while it was in use. Run the command again.")
+
+    @staticmethod
+    def _look(path: Path) -> tuple[int, int]:
+        status = path.stat()
+        return status.st_size, status.st_mtime_ns
+
+
+def texts_by_row(patches: Iterable[Patch]) -> dict[int, dict[int, str]]:
+    """The new cells as ``texts[row][position]``."""
+    texts: dict[int, dict[int, str]] = defaultdict(dict)
+    for patch in patches:
+        for row, text in zip(patch.rows.tolist(), patch.texts(), strict=True):
+            texts[row][patch.position] = text
+    return texts
+
+
+def check_size(cells: int, columns: int = 0, *, held: bool = False) -> None:
+    """Refuse a table past the limits, which are lower for one that is `held` in memory."""
     if columns > MAX_COLUMNS:
         raise TableError(f"The table has {columns:,} columns; the limit is {MAX_COLUMNS:,}.")
     if cells > MAX_CELLS:
         raise TableError(f"The table has more than {MAX_CELLS:,} cells, which is the limit.")
+    if held and cells > MAX_HELD_CELLS:
+        raise TableError(f"The table has more than {MAX_HELD_CELLS:,} cells, {_HELD_LIMIT}")
 
 
-def check_bytes(size: int, limit: int, what: str) -> None:
-    """Refuse `what` if it takes more than `limit` bytes."""
-    if size > limit:
-        raise TableError(f"{what} takes {size / 1e6:,.1f} MB; the limit is {limit / 1e6:,.0f} MB.")
+def check_bytes(size: int, what: str = "The file", *, held: bool = False) -> None:
+    """Refuse `what` if it takes more bytes than the limit."""
+    if size > MAX_BYTES:
+        raise TableError(f"{what} takes more than {MAX_BYTES / 1e6:,.0f} MB, which is the limit.")
+    if held and size > MAX_HELD_BYTES:
+        raise TableError(f"{what} takes more than {MAX_HELD_BYTES / 1e6:,.0f} MB, {_HELD_LIMIT}")
+
+
+_HELD_LIMIT = "the limit for its kind. Save it as Parquet, or as comma-separated UTF-8."

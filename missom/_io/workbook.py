@@ -1,184 +1,223 @@
-"""Excel workbooks."""
+"""Excel workbooks. A filled one is the same archive with a few cells of one sheet replaced."""
 
+import math
 import re
-import warnings
-import zipfile
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import closing, contextmanager
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, time, timedelta
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import openpyxl
-from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE, MergedCell
+from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
 
-from missom._io import sheet as limits
-from missom._io.cells import any_number
-from missom._io.errors import TableError, listed, quoted
-from missom._io.sheet import Sheet, check_bytes, check_size
+from missom._io.archive import Archive, Tab
+from missom._io.cells import any_number, text_of
+from missom._io.errors import TableError, counted, joined, listed, quoted
+from missom._io.patch import Patch
+from missom._io.sheet import Sheet
+from missom._io.worksheet import Address, Worksheet, read_worksheet, with_cells
+from missom._shared.types import Ints
 
-_MAX_ROWS = 1_048_576
+_MAX_ROWS, _MAX_COLUMNS = 1_048_576, 16_384
+_EXCEL_DIGITS = 15
 
 
 @dataclass(kw_only=True)
 class WorkbookSheet(Sheet):
     """One sheet of a workbook."""
 
-    title: str
-    has_formulas: bool
+    archive: Archive
+    part: str
+    page: Worksheet
+    uncomputed: set[Address]
+    merged: dict[Address, Address]  # each cell that a merge covers, and the one that it shows
 
-    def save_with_cells(self, changes: Mapping[int, Mapping[int, object]], target: Path) -> None:
-        """Write the whole workbook, with ``changes[row][column]`` in those cells."""
-        with _open(self.path) as book:
-            if self.has_formulas:
-                with _open(self.path, data_only=True) as results:
-                    _replace_formulas(book, results)
-            page = book[self.title]
-            for row, cells in changes.items():
-                for column, value in cells.items():
-                    _set(_unmerged_cell(page, row + 1, column + 1), value)
-            for page in book.worksheets:
-                for cell in _stored_cells(page):
-                    if isinstance(cell.value, int | float):
-                        _set(cell, cell.value)
-            book.save(target)
+    def cells(self, rows: Ints, positions: Sequence[int]) -> list[list[object]]:
+        """A merged value counts in each of its cells."""
+        columns = super().cells(rows, positions)
+        index = {row: i for i, row in enumerate(rows.tolist())} if self.merged else {}
+        by_position = dict(zip(positions, columns, strict=True))
+        for (row, position), (top, left) in self.merged.items():
+            if row in index and top in index and position in by_position:
+                shown = self.rows[top]
+                by_position[position][index[row]] = shown[left] if left < len(shown) else None
+        return columns
+
+    def notices_about(self, rows: Ints, names: Mapping[int, str]) -> list[str]:
+        body, notices = set(rows.tolist()), []
+
+        def columns_of(cells: Iterable[Address]) -> str:
+            positions = {position for row, position in cells if row in body}
+            return listed([names[position] for position in sorted(positions & names.keys())])
+
+        if found := columns_of(self.uncomputed):
+            notices.append(
+                f"The formulas in {found} have no stored results, and cannot be used. "
+                "To use them, recalculate and save the workbook in a spreadsheet."
+            )
+        if found := columns_of(self.page.formulas.keys() - self.uncomputed):
+            notices.append(
+                f"The formulas in {found} were read as their stored results. "
+                "If those were computed from gaps, leave them out with `exclude`."
+            )
+        if found := columns_of(self.merged):
+            notices.append(f"Merged cells in {found} count with their value in every cell.")
+        hidden = []
+        if numbers := [str(self.number(row)) for row in self.page.hidden_rows if row in body]:
+            hidden.append(f"{counted(len(numbers), 'hidden row')} ({joined(numbers)})")
+        if found_names := [names[p] for p in sorted(self.page.hidden_positions & names.keys())]:
+            hidden.append(f"{counted(len(found_names), 'hidden column')} ({listed(found_names)})")
+        if hidden:
+            notices.append(f"The table has {' and '.join(hidden)}, read like the others.")
+        return notices
+
+    def save(self, patches: Sequence[Patch], target: Path) -> list[str]:
+        changes: dict[int, dict[int, object]] = defaultdict(dict)
+        spared = []
+        for patch in patches:
+            for row, value in zip(patch.rows.tolist(), self._typed(patch), strict=True):
+                if (row, patch.position) in self.page.formulas:
+                    spared.append(row)
+                elif (row, patch.position) not in self.merged:
+                    changes[row][patch.position] = value
+        xml = self.archive.read(self.part)
+        self.archive.save_with(self.part, with_cells(xml, changes) if changes else xml, target)
+        notices = []
+        if spared:
+            notices.append(
+                f"Did not fill {counted(len(spared), 'gap')} where a formula stands "
+                f"(first: {self.place(min(spared))})."
+            )
+        if changes and any(map(self._has_formulas, self.archive.tabs)):
+            notices.append(
+                "Formulas keep their stored results until the workbook is recalculated "
+                "(Ctrl+Alt+F9 in Excel, Ctrl+Shift+F9 in LibreOffice)."
+            )
+        return notices
+
+    def _typed(self, patch: Patch) -> list[object]:
+        """A level gets the type that it has elsewhere in its column."""
+        if patch.holds_numbers:
+            return list(patch.values.tolist())
+        (cells,) = self.cells(np.arange(len(self.rows)), [patch.position])
+        typed = {text_of(cell): cell for cell in cells}
+        return [typed.get(text, text) for text in patch.texts()]
+
+    def _has_formulas(self, tab: Tab) -> bool:
+        return bool(re.search(rb"<(\w+:)?f[ >/]", self.archive.read(tab.part)))
 
 
-def read_workbook(path: Path, sheet: str | int | None) -> WorkbookSheet:
+def read_workbook(path: Path, data: bytes, sheet: str | int | None) -> WorkbookSheet:
     """Read the sheet with that name or number, or else the first that holds a table."""
     try:
-        has_formulas = _inspect_archive(path)
-        with _open(path, read_only=True, data_only=True) as book:
-            page, notices = _choose_page(book.worksheets, sheet)
-            rows = _read_rows(page)
-            if has_formulas:
-                with _open(path, read_only=True) as formulas:
-                    _show_uncomputed(rows, page, formulas[page.title])
+        archive = Archive(data)
+        tab, notices = _choose_tab(archive, sheet)
+        page = read_worksheet(archive, tab.part)
     except (TableError, MemoryError):
         raise
-    except Exception as error:  # openpyxl lets through whatever its parsers raise.
+    except Exception as error:  # Whatever zipfile, the XML parser or a malformed value raises.
         raise TableError(f"The workbook is damaged ({quoted(error)}).") from error
+    suffix = ".xlsm" if archive.has_macros else ".xlsx"
     return WorkbookSheet(
         path=path,
-        rows=list(rows),
-        description=f"xlsx, sheet {quoted(page.title)}",
+        description=f"{suffix[1:]}, sheet {quoted(tab.title)}",
+        suffix=suffix,
+        rows=page.rows,
         notices=notices,
-        title=page.title,
-        has_formulas=has_formulas,
+        archive=archive,
+        part=tab.part,
+        page=page,
+        uncomputed=_show_uncomputed(page, archive.asks_for_recalculation),
+        merged=_covered_cells(page),
     )
 
 
-def write_workbook(rows: Sequence[Iterable[object]], target: Path) -> None:
+def write_workbook(columns: Mapping[str, Any], target: Path) -> None:
     """Write a new workbook of one sheet."""
-    if len(rows) > _MAX_ROWS:
-        raise TableError(f"A worksheet holds at most {_MAX_ROWS:,} rows; write CSV or Parquet.")
+    if len(columns) > _MAX_COLUMNS or max(map(len, columns.values())) >= _MAX_ROWS:
+        raise TableError(
+            f"A worksheet holds at most {_MAX_ROWS:,} rows and {_MAX_COLUMNS:,} columns. "
+            "Write CSV or Parquet."
+        )
     book = openpyxl.Workbook(write_only=True)
     page = book.create_sheet("Sheet1")
-    for row in rows:
-        page.append([_set(openpyxl.cell.WriteOnlyCell(page), value) for value in row])
+    page.append([_new_cell(page, name) for name in columns])
+    for row in zip(*columns.values(), strict=True):
+        page.append([_new_cell(page, value) for value in row])
     book.save(target)
 
 
-@contextmanager
-def _open(path: Path, **options: bool) -> Iterator[Any]:
-    # openpyxl warns of styles and extensions that it skips, and judges a path by its suffix.
-    with warnings.catch_warnings(action="ignore"), path.open("rb") as stream:
-        keep_rich_text = not options
-        with closing(openpyxl.load_workbook(stream, rich_text=keep_rich_text, **options)) as book:
-            yield book
-
-
-def _inspect_archive(path: Path) -> bool:
-    """Refuse what is no workbook or unpacks past the limit; return whether it has formulas."""
-    with zipfile.ZipFile(path) as archive:
-        if "xl/workbook.xml" not in archive.namelist():
-            raise TableError("The file is a zip archive but not xlsx. Save it as xlsx or CSV.")
-        size = sum(entry.file_size for entry in archive.infolist())
-        check_bytes(size, limits.MAX_WORKBOOK_BYTES, "Unpacked, the workbook")
-        pages = [name for name in archive.namelist() if name.startswith("xl/worksheets/")]
-        return any(re.search(rb"<(\w+:)?f[ >/]", archive.read(name)) for name in pages)
-
-
-def _choose_page(pages: list[Any], wanted: str | int | None) -> tuple[Any, list[str]]:
-    titles = [page.title for page in pages]
-    for page in pages:
-        page.reset_dimensions()  # Some programs state a wrong size.
+def _choose_tab(archive: Archive, wanted: str | int | None) -> tuple[Tab, list[str]]:
+    tabs, titles = archive.tabs, [tab.title for tab in archive.tabs]
     if wanted is not None:
-        numbers = [str(number + 1) for number in range(len(pages))]
-        for names in (titles, numbers):
+        for names in (titles, [str(number + 1) for number in range(len(tabs))]):
             if str(wanted) in names:
-                return pages[names.index(str(wanted))], []
+                return tabs[names.index(str(wanted))], []
         raise TableError(
             f"There is no sheet {quoted(wanted)}; the workbook has {listed(titles)}.",
             "Give `sheet` a name, or a number from 1.",
         )
-    tables = [page for page in pages if page.sheet_state == "visible" and _holds_numbers(page)]
+    visible = [tab for tab in tabs if tab.is_visible]
+    tables = [tab for tab in visible if len(visible) == 1 or _holds_numbers(archive, tab)]
     if len(tables) < 2:
-        return (tables or pages)[0], []
-    others = listed([page.title for page in tables[1:]])
+        return (tables or tabs)[0], []
+    others = listed([tab.title for tab in tables[1:]])
     return tables[0], [f"Read only the sheet {quoted(tables[0].title)}, and not {others}."]
 
 
-def _holds_numbers(page: Any) -> bool:
-    rows = page.iter_rows(max_row=100, max_col=100, values_only=True)
-    return sum(any(any_number(cell) is not None for cell in row) for row in rows) >= 2
+def _holds_numbers(archive: Archive, tab: Tab) -> bool:
+    rows = read_worksheet(archive, tab.part, most_rows=100).rows
+    return sum(any(any_number(cell) is not None for cell in row[:100]) for row in rows) >= 2
 
 
-def _read_rows(page: Any) -> list[list[object]]:
-    rows, cells = [], 0
-    for values in page.iter_rows(values_only=True):
-        # Formatting alone can stretch a row to the edge of the sheet.
-        length = max((i + 1 for i, value in enumerate(values) if value is not None), default=0)
-        cells += max(length, 1)
-        check_size(cells, length)
-        rows.append(list(values[:length]))
-    return rows
+def _show_uncomputed(page: Worksheet, zero_is_a_stand_in: bool) -> set[Address]:
+    """Put its text in place of each formula with no result, lest it pass for a gap or for 0.
+
+    Libraries that cannot compute store nothing, or store 0 and ask for a recalculation.
+    """
+    results = {
+        (row, position): page.rows[row][position]
+        for row, position in page.formulas
+        if row < len(page.rows) and position < len(page.rows[row])
+    }
+    computed = {position for (_, position), value in results.items() if value}
+    uncomputed = {
+        (row, position)
+        for (row, position), value in results.items()
+        if value is None or (zero_is_a_stand_in and value == 0 and position not in computed)
+    }
+    for row, position in uncomputed:
+        page.rows[row][position] = page.formulas[row, position]
+    return uncomputed
 
 
-def _is_uncomputed(result: Any) -> bool:
-    return result.value is None and result.data_type != "str"
+def _covered_cells(page: Worksheet) -> dict[Address, Address]:
+    width = max(map(len, page.rows), default=0)
+    return {
+        (row, position): (rows.start, positions.start)
+        for rows, positions in page.merges
+        for row in range(rows.start, min(rows.stop, len(page.rows)))
+        for position in range(positions.start, min(positions.stop, width))
+        if (row, position) != (rows.start, positions.start)
+    }
 
 
-def _show_uncomputed(rows: list[list[object]], results: Any, formulas: Any) -> None:
-    """Put its text in place of a formula with no stored result, lest it pass for a gap."""
-    formulas.reset_dimensions()
-    for row, computed, written in zip(rows, results.rows, formulas.rows, strict=True):
-        for column, (result, cell) in enumerate(zip(computed, written, strict=True)):
-            if cell.data_type == "f" and _is_uncomputed(result):
-                row.extend([None] * (column + 1 - len(row)))
-                row[column] = getattr(cell.value, "text", cell.value)
-
-
-def _stored_cells(page: Any) -> list[Any]:
-    # iter_rows would create every cell up to the farthest one that has a format.
-    return list(page._cells.values())
-
-
-def _replace_formulas(book: Any, results: Any) -> None:
-    """Keep results: openpyxl cannot store both, and a bare formula reads as a gap elsewhere."""
-    for page in book.worksheets:
-        for cell in _stored_cells(page):
-            result = results[page.title][cell.coordinate] if cell.data_type == "f" else None
-            if result is not None and not _is_uncomputed(result):
-                _set(cell, result.value)
-
-
-def _unmerged_cell(page: Any, row: int, column: int) -> Any:
-    cell = page.cell(row, column)
-    if isinstance(cell, MergedCell):
-        page.unmerge_cells(str(next(r for r in page.merged_cells.ranges if cell.coordinate in r)))
-    return page.cell(row, column)
-
-
-def _set(cell: Any, value: object) -> Any:
-    """Store a value so that it reads back the same."""
-    is_naive_time = isinstance(value, date | time | timedelta) and not getattr(
-        value, "tzinfo", None
+def _new_cell(page: Any, value: object) -> Any:
+    """A cell that reads back as `value`."""
+    cell = openpyxl.cell.WriteOnlyCell(page)
+    value = value.item() if isinstance(value, np.generic) else value
+    if isinstance(value, float) and math.isnan(value):
+        return cell
+    is_time = isinstance(value, date | time | timedelta) and not getattr(value, "tzinfo", None)
+    is_number = (isinstance(value, float) and math.isfinite(value)) or (
+        isinstance(value, int) and abs(value) < 10**_EXCEL_DIGITS
     )
-    if value is None or isinstance(value, bool) or is_naive_time:
+    if value is None or isinstance(value, bool) or is_time:
         cell.value = value
-    elif isinstance(value, int | float) and abs(value) < float("inf"):
+    elif is_number:
         cell.value = repr(value)  # openpyxl would round to 16 digits.
         cell.data_type = "n"
     else:

@@ -1,149 +1,195 @@
 """Writing a table back with its gaps filled, and writing new tables in the same dialect."""
 
-import csv
-import io
 import re
-from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, TypeVar, cast
+from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
-from missom._io.cells import format_number, text_of
-from missom._io.columns import Column
-from missom._io.decoding import Encoding
-from missom._io.delimited import DelimitedSheet
-from missom._io.errors import TableError, quoted
+from missom._io.cells import any_number, text_of
+from missom._io.dialect import Dialect
+from missom._io.errors import TableError, counted, quoted
+from missom._io.patch import Patch
+from missom._io.precision import rounded_fills
 from missom._io.table import FileTable
 
-if TYPE_CHECKING:
-    from missom._io.parquet import ParquetSheet
-    from missom._io.workbook import WorkbookSheet
+Columns = Mapping[str, Any]  # by name, a list or a one-dimensional array
 
-Cell = TypeVar("Cell")
-Columns = Mapping[str, Sequence[object]]
-
-_FORMATS = {".xlsx": "xlsx", ".parquet": "parquet", ".pq": "parquet", ".tsv": "tsv"}
-_FORMATS |= dict.fromkeys([".csv", ".txt", ".dat", ".tab", ".data"], "text")
-_FORMULA = re.compile(r"[=@].|[+-].*[(|!]")
+_FORMATS = {".csv": "csv", ".tsv": "tsv", ".xlsx": "xlsx", ".parquet": "parquet", ".pq": "parquet"}
+_FORMATS |= dict.fromkeys([".txt", ".dat", ".tab", ".data"], "text")
+_ONLY_IF_READ = {".arff": "text", ".xlsm": "xlsm"}
+_FORMULA = re.compile(r"\s*(=.|[@+-].*[\w(])", re.DOTALL)
+_BATCH_CELLS = 2**18
 
 
 def own_suffix(table: FileTable) -> str:
-    """The suffix under which a table keeps its format."""
-    if isinstance(table.sheet, DelimitedSheet):
-        return ".tsv" if table.sheet.delimiter == "\t" else ".csv"
-    return ".parquet" if hasattr(table.sheet, "arrow") else ".xlsx"
+    """The suffix under which the filled table keeps its format."""
+    return table.sheet.suffix
+
+
+def plain_suffix(table: FileTable) -> str:
+    """The suffix for new tables that go with this one."""
+    return {".arff": ".csv", ".dat": ".csv", ".xlsm": ".xlsx"}.get(own := table.sheet.suffix, own)
 
 
 def format_for(path: Path, table: FileTable) -> str:
-    """The format that a file's name asks for: "text", "tsv", "xlsx" or "parquet"."""
+    """The format that a file's name asks for. "text" is whichever text the table came in."""
     suffix = path.suffix.lower()
     if suffix in _FORMATS:
         return _FORMATS[suffix]
-    if suffix in ("", table.sheet.path.suffix.lower()) and suffix not in (".xls", ".xlsm"):
-        return _FORMATS[own_suffix(table)]
+    if suffix in ("", table.sheet.suffix, table.sheet.path.suffix.lower()) and suffix != ".xls":
+        return _own_format(table)
     raise TableError(f"Cannot write {quoted(path.name)}: end it in .csv, .tsv, .xlsx or .parquet.")
 
 
-def write_filled(table: FileTable, filled: pd.DataFrame, target: Path, form: str) -> list[str]:
+def write_filled(
+    table: FileTable, filled: pd.DataFrame, target: Path, form: str, all_digits: bool = False
+) -> list[str]:
     """Write `table` with its gaps taken from `filled`, and return any notices.
 
-    In its own format the file is copied and only the gaps change. `target` is written in place,
-    so pass a scratch path.
+    In its own format the file is copied and only the gaps change. A gap stays where `filled` has
+    one too. A fill gets its column's precision, unless `all_digits` is set. `target` is written
+    in place, so pass a scratch path.
     """
-    sheet, own_form = table.sheet, _FORMATS[own_suffix(table)]
-    if isinstance(sheet, DelimitedSheet) and form in ("text", own_form):
-        changes = _changes(table, filled, lambda column, value: _spell(table, column, value))
-        target.write_bytes(sheet.with_cells(changes))
-    elif form == own_form == "xlsx":
-        book = cast("WorkbookSheet", sheet)
-        book.save_with_cells(_changes(table, filled, lambda c, v: _like(table, c, v)), target)
-        if book.has_formulas:
-            return ["The workbook's formulas were written as their results."]
-    elif form == own_form == "parquet":
-        gappy = [c for c in map(table.column, filled) if np.isnan(c.values).any()]
-        replaced = {c.position: _stored_values(table, c, filled[c.name].tolist()) for c in gappy}
-        cast("ParquetSheet", sheet).save_with_columns(replaced, target)
-    else:
-        columns = {
-            name: filled[name].tolist() if name in filled else plain_cells(column)
-            for name, column in table.columns.items()
-        }
-        return write_columns(columns, target, form, like=table)
-    return []
+    patches = {name: _patch(table, name, values, all_digits) for name, values in filled.items()}
+    if form == _own_format(table) or (table.sheet.dialect and form in ("csv", "text")):
+        return table.sheet.save([patch for patch in patches.values() if len(patch.rows)], target)
+    columns = {name: plain_cells(table, name, patches.get(name)) for name in table.columns}
+    notices = write_columns(columns, target, form, like=table)
+    if table.sheet.suffix == ".xlsm" and form == "xlsx":
+        notices.append("Only the table was written. To keep the workbook, end the name in .xlsm.")
+    return notices
 
 
-def plain_cells(column: Column) -> list[object]:
-    """A column's cells for another file: numbers as numbers, and text and IDs as they stand."""
-    if column.kind == "number" and not len(column.words):
-        return [None if np.isnan(value) else value for value in column.values.tolist()]
-    return [cell if text_of(cell) and cell == cell else None for cell in column.cells]
+def plain_cells(table: FileTable, name: str, patch: Patch | None = None) -> Any:
+    """A column's cells for another file: numbers as numbers, and all else as it stands."""
+    column = table.columns[name]
+    rows = table.rows.searchsorted(patch.rows) if patch else np.empty(0, dtype=np.int64)
+    is_amount = column.kind == "number" or (patch is not None and patch.decimals is not None)
+    is_long = np.abs(column.values) >= 2**53  # Past this, float64 drops digits.
+    as_written = np.union1d(np.setdiff1d(column.bounded, rows), np.flatnonzero(is_long))
+    if is_amount and not len(as_written) and not len(column.words) and not _has_levels(patch):
+        values = column.values.copy()
+        values[rows] = patch.values if patch else np.nan
+        return values
+    cells = [cell if text_of(cell) and cell == cell else None for cell in table.cells(name)]
+    if is_amount and is_long.any() and not len(column.words):
+        cells = [_exact(c, value) for c, value in zip(cells, column.values.tolist(), strict=True)]
+    if patch is not None:
+        typed = {text_of(cell): cell for cell in cells}
+        fills = [typed.get(text, text) for text in patch.texts()]
+        if not _has_levels(patch) and is_long.any():
+            fills = [int(value) if value.is_integer() else value for value in patch.values.tolist()]
+        for row, fill in zip(rows.tolist(), fills, strict=True):
+            cells[row] = fill
+    return cells
 
 
 def write_columns(columns: Columns, target: Path, form: str, like: FileTable) -> list[str]:
     """Write a new table, in the dialect of `like` if both are text, and return any notices."""
-    rows = [tuple(columns), *zip(*columns.values(), strict=True)]
+    if form == "xlsm":
+        raise TableError("A new table cannot be written as .xlsm. End its name in .xlsx.")
     if form == "xlsx":
         from missom._io.workbook import write_workbook
 
-        write_workbook(rows, target)
+        write_workbook(columns, target)
         return []
     if form == "parquet":
         from missom._io.parquet import write_parquet
 
         write_parquet(columns, target)
         return []
-    source = like.sheet if isinstance(like.sheet, DelimitedSheet) else None
-    decimal = like.decimal if source else "."
-    buffer = io.StringIO()
-    writer = csv.writer(
-        buffer,
-        delimiter="\t" if form == "tsv" else source.delimiter if source else ",",
-        lineterminator="\r\n" if source and source.records[0].endswith("\r\n") else "\n",
+    dialect = like.sheet.dialect or Dialect()
+    text = _TextWriter(
+        replace(dialect, delimiter="\t") if form == "tsv" else dialect,
+        like.decimal if like.sheet.dialect else ".",
+        # Delimited text was open to a spreadsheet already, and stays as its owner wrote it.
+        guards_formulas=like.sheet.dialect is None,
     )
-    for row in rows:
-        writer.writerow(format_number(c, decimal) if isinstance(c, float) else c for c in row)
-    target.write_bytes((source.encoding if source else Encoding()).encode(buffer.getvalue()))
-    risky = (c for row in rows for c in row if isinstance(c, str) and _FORMULA.match(c))
-    if not source and (example := next(risky, None)):
-        return [
-            f"A spreadsheet that opens this text file may run {quoted(example)} as a formula. "
-            "In xlsx it would stay text."
-        ]
-    return []
-
-
-def _changes(
-    table: FileTable, filled: pd.DataFrame, convert: Callable[[Column, float], Cell]
-) -> dict[int, dict[int, Cell]]:
-    changes: dict[int, dict[int, Cell]] = defaultdict(dict)
-    for column in map(table.column, filled):
-        values = filled[column.name].tolist()
-        for row in np.flatnonzero(np.isnan(column.values)):
-            changes[table.rows[row]][column.position] = convert(column, values[row])
-    return changes
-
-
-def _spell(table: FileTable, column: Column, value: float) -> str:
-    return format_number(value, table.decimal).join(column.unit)
-
-
-def _like(table: FileTable, column: Column, value: float) -> object:
-    return _spell(table, column, value) if any(column.unit) else value
-
-
-def _stored_values(table: FileTable, column: Column, values: list[float]) -> list[object]:
-    """A Parquet column after filling. Numbers that were stored as text stay text."""
-    if not any(isinstance(cell, str) for cell in column.cells):
-        if any(isinstance(cell, int) and cell != float(cell) for cell in column.cells):
-            raise TableError(
-                f"Column {quoted(column.name)} has whole numbers too long to store as float64.",
-                "Leave it out with `exclude`.",
-            )
-        return list(values)
+    with target.open("wb") as stream:
+        stream.write(dialect.encoding.mark)
+        stream.writelines(lines.encode(dialect.encoding.name) for lines in text.batches(columns))
+    if not text.guarded:
+        return []
     return [
-        _spell(table, column, value) if np.isnan(old) else cell
-        for cell, old, value in zip(column.cells, column.values, values, strict=True)
+        f"Put an apostrophe before {counted(len(text.guarded), 'text')} such as "
+        f"{quoted(text.guarded[0])}, which a spreadsheet would run as a formula. "
+        "In xlsx or Parquet, text stays as it is."
     ]
+
+
+def _own_format(table: FileTable) -> str:
+    return (_FORMATS | _ONLY_IF_READ)[table.sheet.suffix]
+
+
+def _patch(table: FileTable, name: str, filled: pd.Series, all_digits: bool) -> Patch:
+    column = table.column(name)
+    is_category = isinstance(filled.dtype, pd.CategoricalDtype)
+    kind = filled.dtype.categories.dtype if is_category else filled.dtype
+    if kind.kind not in "iuf":
+        rows = np.flatnonzero(column.blanks & filled.notna().to_numpy())
+        levels = filled.iloc[rows].astype(str).to_numpy(dtype=object)
+        return Patch(column.position, table.rows[rows], levels)
+    values = (filled if filled.dtype == np.float64 else filled.astype(np.float64)).to_numpy()
+    rows = np.flatnonzero(column.gaps & ~np.isnan(values))
+    fills, decimals = rounded_fills(column, rows, values[rows], all_digits and not is_category)
+    return Patch(column.position, table.rows[rows], fills, decimals, table.decimal, column.unit)
+
+
+def _has_levels(patch: Patch | None) -> bool:
+    return patch is not None and patch.decimals is None
+
+
+def _exact(cell: object, value: float) -> object:
+    """A cell of a column with long numbers. A whole one keeps every digit."""
+    if re.fullmatch(r"[+-]?[0-9]{1,300}", text_of(cell)):
+        return int(text_of(cell))
+    return cell if np.isnan(value) else value
+
+
+class _TextWriter:
+    """Spells columns as lines of delimited text, and notes the texts that it had to guard."""
+
+    def __init__(self, dialect: Dialect, decimal: str, guards_formulas: bool) -> None:
+        self._dialect, self._decimal, self._guards_formulas = dialect, decimal, guards_formulas
+        self.guarded: list[str] = []
+
+    def batches(self, columns: Columns) -> Iterator[str]:
+        delimiter, newline = self._dialect.delimiter, self._dialect.newline
+        yield delimiter.join(map(self._field, columns)) + newline
+        step = max(_BATCH_CELLS // len(columns), 256)
+        # A line with nothing on it would not be read as a row.
+        empty = '""' if len(columns) == 1 or delimiter == " " else ""
+        for start in range(0, max(map(len, columns.values())), step):
+            fields = [self._fields(values[start : start + step]) for values in columns.values()]
+            lines = pc.binary_join_element_wise(
+                *fields, delimiter, null_handling="replace", null_replacement=empty
+            )
+            yield newline.join(lines.to_pylist()) + newline
+
+    def _fields(self, values: Any) -> pa.Array:
+        is_numbers = isinstance(values, np.ndarray) and values.dtype.kind in "iuf"
+        if not is_numbers or self._decimal == self._dialect.delimiter:
+            return pa.array([self._field(value) or None for value in values], pa.string())
+        texts = pa.array(values, from_pandas=True).cast(pa.string())
+        return texts if self._decimal == "." else pc.replace_substring(texts, ".", self._decimal)
+
+    def _field(self, value: object) -> str:
+        if value is None or value is pd.NA or value != value:
+            return ""
+        if isinstance(value, float):
+            return self._dialect.field(repr(float(value)).replace(".", self._decimal))
+        text = str(value)
+        if self._guards_formulas and isinstance(value, str) and _is_formula(text):
+            self.guarded.append(text)
+            text = f"'{text}"
+        return self._dialect.field(text)
+
+
+def _is_formula(text: str) -> bool:
+    return bool(_FORMULA.match(text)) and any_number(text) is None

@@ -105,7 +105,7 @@ def test_names_text_and_notices():
     assert table.text("Cultivar") == WINE["cultivar"].tolist()
     assert list(table.numeric(exclude=["ash"])) == [name for name in NUMBERS if name != "ash"]
     assert_array_equal(table.numeric(["hue", "sample_id"]), WINE[["hue", "sample_id"]])
-    assert ["sample_id" in notice for notice in table.notices] == [True]
+    assert ["sample_id" in notice for notice in table.notices_about(table.names)] == [True]
 
 
 @pytest.mark.parametrize(
@@ -164,8 +164,8 @@ def test_small_tables(read, content, options, expected):
         ("a,b,a \n1,2,3\n", "Duplicate column names: 'a'", None),
         ("a,b\n1,2\n3,-Inf\n", "'-Inf' in column 'b', line 3, is infinite", "missing_codes"),
         ("a,b\n1,2\n3,1e999\n", "infinite", "missing_codes"),
-        ("a,b\n1,2\n\n<0.05,3\n4,5\n", "'<0.05' in column 'a', line 4", "missing_codes"),
-        ("a,b\n<1,2\n<1,3\n<1,5\n4,5\n", "'<1' in column 'a', line 2", "missing_codes"),
+        ("a,b\n1,2\n\n~0.05,3\n4,5\n", "'~0.05' in column 'a', line 4", "missing_codes"),
+        ("a,b\n<LOD,2\n<LOD,3\n<LOD,5\n4,5\n", "'<LOD' in column 'a', line 2", "missing_codes"),
         ("a\nBDL\n2.5\n3.5\n", "'BDL' in column 'a', line 2", "missing_codes"),
         ("a,b\nBDL,1\n2.5,1\n3.5,2\n", "'BDL' in column 'a', line 2", "missing_codes"),
         ("a,b\n(1.5),2\n(2.5),3\n4,5\n", r"'\(1.5\)'", "missing_codes"),
@@ -236,7 +236,7 @@ def test_callers_spell_the_options_but_not_the_users_text():
 def test_doubtful_columns_never_pass_unnoticed(read, name, values, is_used, has_notice):
     table = read(pd.DataFrame({"y": [0.5, 0.25] * 4, name: values}).to_csv(index=False))
     assert (name in table.numeric()) == is_used
-    assert any(repr(name) in notice for notice in table.notices) == has_notice
+    assert any(repr(name) in notice for notice in table.notices_about(table.names)) == has_notice
 
 
 @pytest.mark.parametrize("form", ["plain", "xlsx", "parquet"])
@@ -248,6 +248,6 @@ def test_limits(read, monkeypatch, form, limit):
 
 
 def test_a_workbook_is_measured_unpacked(read, monkeypatch):
-    monkeypatch.setattr(limits, "MAX_WORKBOOK_BYTES", len(FORMS["xlsx"]))
+    monkeypatch.setattr(limits, "MAX_HELD_BYTES", len(FORMS["xlsx"]))
     with pytest.raises(TableError, match="Unpacked"):
         read(FORMS["xlsx"])

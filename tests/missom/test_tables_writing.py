@@ -2,8 +2,6 @@
 
 import csv
 import datetime
-import io
-import zipfile
 
 import numpy as np
 import openpyxl
@@ -19,7 +17,8 @@ FILL = 7.25
 
 def fill(source, target):
     table = load_table(source)
-    return write_filled(table, table.numeric().fillna(FILL), target, format_for(target, table))
+    filled = table.numeric().fillna(FILL)
+    return write_filled(table, filled, target, format_for(target, table), all_digits=True)
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
@@ -79,25 +78,6 @@ def test_a_workbook_keeps_its_sheets_styles_types_and_digits(tmp_path):
     assert out["Notes"]["A1"].value == "kept"
 
 
-def test_formulas_come_back_as_their_results_and_merged_gaps_are_filled(tmp_path):
-    book, buffer = openpyxl.Workbook(), io.BytesIO()
-    for row in [["a", "b"], [1.5, "=A2*2"], [2, 5], [4, None]]:
-        book.active.append(row)
-    book.active.merge_cells("B3:B4")
-    book.save(buffer)
-    # Excel stores each formula's result beside it, which openpyxl cannot do.
-    with zipfile.ZipFile(buffer) as plain, zipfile.ZipFile(tmp_path / "in.xlsx", "w") as computed:
-        for name in plain.namelist():
-            content = plain.read(name)
-            for empty in (b"<v />", b"<v/>", b"<v></v>"):
-                content = content.replace(empty, b"<v>3</v>")
-            computed.writestr(name, content)
-
-    (notice,) = fill(tmp_path / "in.xlsx", tmp_path / "out.xlsx")
-    assert "formulas" in notice
-    assert pd.read_excel(tmp_path / "out.xlsx")["b"].tolist() == [3, 5, FILL]
-
-
 def test_parquet_keeps_its_index_and_types(tmp_path):
     frame = pd.DataFrame(
         {
@@ -130,11 +110,11 @@ def test_conversion_keeps_text_as_text_and_every_digit(tmp_path, suffix):
         assert {cell.data_type for cell in openpyxl.load_workbook(target).active["B"]} == {"s"}
 
 
-def test_text_that_would_turn_into_a_formula_gets_a_notice(tmp_path):
+def test_text_that_would_turn_into_a_formula_is_guarded(tmp_path):
     pd.DataFrame({"n": ["=1+1", "b"], "a": [1.5, None]}).to_parquet(tmp_path / "in.parquet")
     (notice,) = fill(tmp_path / "in.parquet", tmp_path / "out.csv")
     assert "'=1+1'" in notice
-    assert (tmp_path / "out.csv").read_text() == "n,a\n=1+1,1.5\nb,7.25\n"
+    assert (tmp_path / "out.csv").read_text() == "n,a\n'=1+1,1.5\nb,7.25\n"
 
 
 def test_whole_numbers_that_would_lose_digits_are_refused(tmp_path):

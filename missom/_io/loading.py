@@ -1,0 +1,161 @@
+"""The one reader: from a path to a table."""
+
+import math
+import os
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from missom._io.cells import GAP_WORDS, CodeList, parse_bound
+from missom._io.columns import Column, Conventions, apply_limit, read_column
+from missom._io.decimals import DecimalVotes
+from missom._io.errors import TableError, listed, quoted
+from missom._io.formats import open_sheet
+from missom._io.layout import Header, find_layout
+from missom._io.scan import Scan
+from missom._io.sheet import Layout, Sheet
+from missom._io.table import FileTable
+from missom._shared.types import Ints
+
+_DECIMAL_MARKS = {".": ".", ",": ",", "point": ".", "comma": ","}
+_SAMPLE_ROWS, _SAMPLE_COLUMNS = 200, 50
+
+
+def load_table(
+    path: str | os.PathLike[str],
+    *,
+    missing_codes: Iterable[object] = (),
+    below: Iterable[object] = (),
+    limits: Mapping[str, float] | None = None,
+    sheet: str | int | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    delimiter: str | None = None,
+    header: Header = None,
+) -> FileTable:
+    """Read a file. `missom.read_table` describes the parameters that are not listed here.
+
+    Parameters
+    ----------
+    below : iterable of str or float
+        Entries that mean "below the limit", such as "<LOD" or 0. The empty one means every gap.
+    limits : mapping of str to float, optional
+        That limit, by a column's name or a pattern; a later entry overrules an earlier one. The
+        default is the column's smallest measured value.
+
+    Raises
+    ------
+    TableError
+        If the file is unreadable, ambiguous or past a limit.
+    """
+    if decimal is not None and decimal not in _DECIMAL_MARKS:
+        raise TableError(f"{quoted(decimal)} is no decimal mark.", "Set `decimal` to '.' or ','.")
+    missing, below_codes = CodeList(missing_codes), CodeList(below)
+    if both := [code for code in below_codes.given if code in missing]:
+        raise TableError(
+            f"{listed(both)} cannot mean both a gap and a value below the limit.",
+            "Give it to `missing_codes` or to `below`.",
+        )
+    source = open_sheet(Path(path), sheet, encoding, delimiter)
+    no_values = CodeList([*GAP_WORDS, *missing.given, *below_codes.given])
+    layout = source.layout or find_layout(source, no_values, header)
+    if not len(layout.body):
+        raise TableError("The table has no rows of data.")
+    gaps = CodeList([*(layout.gap_words - (below_codes.words - {""})), *missing.given])
+    mark = _DECIMAL_MARKS.get(decimal or "")
+    table = _build(source, layout, layout.body, gaps, below_codes, mark)
+    # Among IDs or labels an empty row is a spacer; among bare numbers it is a row of gaps.
+    if len(layout.blank) and all(c.kind in ("number", "empty") for c in table.columns.values()):
+        mark = table.decimal
+        del table
+        table = _build(
+            source, layout, np.union1d(layout.body, layout.blank), gaps, below_codes, mark
+        )
+    _apply_limits(table, below_codes, limits or {})
+    if thrown := [code for code in missing.given if parse_bound(code, table.decimal)]:
+        table.file_notices.append(
+            f"Declaring {listed(thrown)} a gap throws the bound away, so its fills may lie beyond "
+            "it. Without `missing_codes` it is read as a bound."
+        )
+    table.values.flags.writeable = False
+    pa.default_memory_pool().release_unused()
+    return table
+
+
+def _build(
+    sheet: Sheet, layout: Layout, rows: Ints, gaps: CodeList, below: CodeList, decimal: str | None
+) -> FileTable:
+    given = Counter(filter(None, layout.names))
+    if repeated := [name for name, count in given.items() if count > 1]:
+        raise TableError(f"Duplicate column names: {listed(repeated)}. Give each its own name.")
+    decimal = decimal or _decimal_in_sample(sheet, rows, len(layout.names), gaps)
+    scan = Scan((len(layout.names), len(rows)), gaps, decimal)
+    sheet.read_into(scan, rows)
+    leftovers = scan.leftovers()
+    conventions = Conventions(
+        gaps, below, decimal or _decimal_in_rest(sheet, rows, leftovers, gaps)
+    )
+    columns: dict[str, Column] = {}
+    for position, name in enumerate(layout.names):
+        if not name and scan.is_blank[position]:
+            continue
+        shown = name or f"column {len(columns) + 1}"
+        while not name and shown in given:
+            shown += "'"
+        # Only under a header does the lack of a name say something: R's row names have none.
+        column = Column(
+            name if layout.header and not columns else shown, position, scan.values[position]
+        )
+        read_column(column, *leftovers[position], conventions, layout.kinds.get(position))
+        column.name = shown
+        columns[shown] = column
+    names = {column.position: name for name, column in columns.items()}
+    notices = sheet.notices + layout.notices + sheet.notices_about(rows, names)
+    return FileTable(sheet, layout.header, rows, scan.values, columns, conventions.decimal, notices)
+
+
+def _decimal_in_sample(sheet: Sheet, rows: Ints, width: int, gaps: CodeList) -> str | None:
+    """The decimal mark, if cells spread over the table show it."""
+    positions = range(0, width, math.ceil(width / _SAMPLE_COLUMNS))
+    sample = sheet.cells(rows[:: math.ceil(len(rows) / _SAMPLE_ROWS)], positions)
+    votes = DecimalVotes(sample, gaps)
+    is_unchallenged = votes.unclear and not votes.doubt(sheet.dialect and sheet.dialect.delimiter)
+    return votes.proven or ("." if is_unchallenged else None)
+
+
+def _decimal_in_rest(
+    sheet: Sheet, rows: Ints, leftovers: list[tuple[Ints, pa.Array]], gaps: CodeList
+) -> str:
+    """The decimal mark, by all the cells that are not whole numbers."""
+    votes = DecimalVotes((_with_marks(texts) for _, texts in leftovers), gaps)
+    if doubt := votes.doubt(sheet.dialect and sheet.dialect.delimiter):
+        places, texts = leftovers[doubt[0]]
+        raise TableError(
+            f"{quoted(texts[doubt[1]].as_py())} on {sheet.place(rows[places[doubt[1]]])} may have "
+            "a decimal mark or a thousands mark.",
+            "Set `decimal` to '.' or ','.",
+        )
+    return votes.proven or "."
+
+
+def _with_marks(texts: pa.Array) -> list[object]:
+    """The texts, or none if they have nothing to say about the decimal mark."""
+    has_marks = len(texts) and pc.any(pc.match_substring_regex(texts, r"[.,]\d")).as_py()
+    return texts.to_pylist() if has_marks else []
+
+
+def _apply_limits(table: FileTable, below: CodeList, limits: Mapping[str, float]) -> None:
+    by_name = {}
+    for pattern, limit in limits.items():
+        if not math.isfinite(limit):
+            raise TableError(
+                f"The limit of {quoted(pattern)} is no finite number.", option="limits"
+            )
+        by_name |= dict.fromkeys(table.select([pattern]), limit)
+    for name, column in table.columns.items():
+        if column.kind == "number":
+            apply_limit(column, below, by_name.get(name))

@@ -1,0 +1,226 @@
+"""The XML of one worksheet: reading its cells, and replacing some without touching the rest."""
+
+import io
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field
+from datetime import datetime
+from xml.etree.ElementTree import Element, iterparse
+from xml.parsers import expat
+from xml.sax.saxutils import escape
+
+from openpyxl.utils import column_index_from_string, get_column_letter, range_boundaries
+
+from missom._io.archive import Archive, is_set, string_in
+from missom._io.errors import TableError
+from missom._io.sheet import check_size
+
+Address = tuple[int, int]  # row and position, from 0
+_TAG = re.compile(rb"""<[^\s/>]+(?:"[^"]*"|'[^']*'|[^"'>])*>""")
+_UNSAFE_IN_XML = re.compile(r"[\x00-\x08\x0b-\x1f]|_(?=x[0-9A-Fa-f]{4}_)")
+
+
+@dataclass
+class Worksheet:
+    """What a sheet holds. A formula's cell has its stored result, or None."""
+
+    rows: list[list[object]] = field(default_factory=list)
+    formulas: dict[Address, str] = field(default_factory=dict)
+    merges: list[tuple[range, range]] = field(default_factory=list)  # rows and positions
+    hidden_rows: list[int] = field(default_factory=list)
+    hidden_positions: set[int] = field(default_factory=set)
+
+
+def read_worksheet(archive: Archive, part: str, most_rows: int | None = None) -> Worksheet:
+    """Read a sheet, or only its top."""
+    page, row, size = Worksheet(), -1, 0
+    for _, element in iterparse(io.BytesIO(archive.read(part))):
+        space, brace, tag = element.tag.rpartition("}")
+        if tag == "row" and space.endswith("main"):
+            row = int(element.get("r", row + 2)) - 1
+            if most_rows is not None and row >= most_rows:
+                break
+            cells = _read_row(archive, element, space + brace, row, page.formulas)
+            size += len(cells)
+            check_size(size + row, len(cells), held=True)
+            if cells:
+                page.rows += [[]] * (row + 1 - len(page.rows))
+                page.rows[row] = cells
+            if is_set(element, "hidden"):
+                page.hidden_rows.append(row)
+            element.clear()
+        elif tag == "col" and is_set(element, "hidden"):
+            page.hidden_positions.update(_positions(element.attrib))
+        elif tag == "mergeCell":
+            left, top, right, bottom = range_boundaries(element.attrib["ref"])
+            page.merges.append((range(top - 1, bottom), range(left - 1, right)))
+    return page
+
+
+def _read_row(
+    archive: Archive, element: Element, space: str, row: int, formulas: dict[Address, str]
+) -> list[object]:
+    cells: list[object] = []
+    position = -1
+    for cell in element.iterfind(space + "c"):
+        position = _position(cell.attrib, position)
+        value, formula = _value(archive, cell, space), cell.find(space + "f")
+        if formula is not None:
+            formulas[row, position] = f"={formula.text or '...'}"
+            if formula.get("t") in ("array", "dataTable") and (span := formula.get("ref")):
+                left, top, right, bottom = range_boundaries(span)
+                check_size(len(formulas) + (bottom - top + 1) * (right - left + 1), held=True)
+                spread = ((r, p) for r in range(top - 1, bottom) for p in range(left - 1, right))
+                formulas.update(dict.fromkeys(spread, formulas[row, position]))
+        # Formatting alone can stretch a row to the edge of the sheet.
+        if value is not None or formula is not None:
+            cells += [None] * (position + 1 - len(cells))
+            cells[position] = value
+    return cells
+
+
+def _value(archive: Archive, cell: Element, space: str) -> object:
+    kind, text = cell.get("t", "n"), cell.findtext(space + "v")
+    if kind == "inlineStr":
+        string = cell.find(space + "is")
+        return text if string is None else string_in(string)
+    if not text:
+        return text if kind == "str" else None
+    if kind == "n":
+        number = int(text) if len(text) < 300 and text.lstrip("-").isdigit() else float(text)
+        return archive.styled(number, cell.get("s"))
+    if kind == "s":
+        return archive.strings[int(text)]
+    if kind == "d":
+        with suppress(ValueError):
+            return datetime.fromisoformat(text)
+    return text in ("1", "true") if kind == "b" else text
+
+
+def _position(attributes: Mapping[str, str], previous: int) -> int:
+    """A cell with no address follows the one before it."""
+    address = attributes.get("r")
+    return column_index_from_string(address.rstrip("0123456789")) - 1 if address else previous + 1
+
+
+def _positions(column: Mapping[str, str]) -> range:
+    return range(int(column["min"]) - 1, min(int(column["max"]), 16_384))
+
+
+def with_cells(xml: bytes, changes: Mapping[int, Mapping[int, object]]) -> bytes:
+    """The sheet with ``changes[row][position]`` in those cells, and every other byte as it was."""
+    if b"\0" in xml[:4]:
+        raise TableError("The workbook's XML is not UTF-8. Save it again in a spreadsheet.")
+    pieces, done = [], 0
+    for start, end, text in _Editor(xml, changes).edits():
+        pieces += [xml[done:start], text.encode("ascii", "xmlcharrefreplace")]
+        done = end
+    return b"".join([*pieces, xml[done:]])
+
+
+class _Editor:
+    """Walks the XML in order, and notes which bytes give way to which new cells."""
+
+    def __init__(self, xml: bytes, changes: Mapping[int, Mapping[int, object]]) -> None:
+        self._xml, self._changes = xml, changes
+        self._edits: list[tuple[int, int, str]] = []
+        self._rows_left = sorted(changes, reverse=True)
+        self._cells_left: list[int] = []
+        self._path: list[str] = []
+        self._column_styles: dict[int, str] = {}
+        self._row = self._position = -1
+        self._row_style: str | None = None
+        self._prefix = ""
+        self._replacing: tuple[int, str] | None = None
+        self._parser = expat.ParserCreate()
+        self._parser.StartElementHandler = self._start
+        self._parser.EndElementHandler = self._end
+
+    def edits(self) -> Iterator[tuple[int, int, str]]:
+        """Yield the start and the end of each span to replace, and its new text."""
+        self._parser.Parse(self._xml, True)
+        yield from self._edits
+
+    def _start(self, name: str, attributes: dict[str, str]) -> None:
+        prefix, colon, tag = name.rpartition(":")
+        self._path.append(tag)
+        path, at = self._path[1:], self._parser.CurrentByteIndex
+        if path == ["sheetData", "row", "c"]:
+            self._position = _position(attributes, self._position)
+            if self._cells_left:
+                self._start_cell(at, attributes.get("s"))
+        elif path == ["sheetData", "row"]:
+            self._prefix = prefix + colon
+            self._start_row(at, attributes)
+        elif path == ["cols", "col"] and "style" in attributes:
+            self._column_styles |= dict.fromkeys(_positions(attributes), attributes["style"])
+
+    def _end(self, name: str) -> None:
+        path, at = self._path[1:], self._parser.CurrentByteIndex
+        self._path.pop()
+        if self._replacing and path == ["sheetData", "row", "c"]:
+            start, text = self._replacing
+            self._edits.append((start, self._xml.index(b">", at) + 1, text))
+            self._replacing = None
+        elif path == ["sheetData", "row"]:
+            self._insert(at, self._cells_before(None))
+        elif path == ["sheetData"]:
+            self._insert(at, self._rows_before(None))
+
+    def _start_row(self, at: int, attributes: dict[str, str]) -> None:
+        row = int(attributes.get("r", self._row + 2)) - 1
+        self._insert(at, self._rows_before(row))
+        self._enter(row, attributes.get("s") if "customFormat" in attributes else None)
+        if self._cells_left and (end := self._end_if_empty(at)):
+            self._edits.append((end - 2, end, f">{self._cells_before(None)}</{self._prefix}row>"))
+
+    def _start_cell(self, at: int, style: str | None) -> None:
+        self._insert(at, self._cells_before(self._position))
+        if self._cells_left and self._cells_left[-1] == self._position:
+            text = self._cell(self._cells_left.pop(), style)
+            if end := self._end_if_empty(at):
+                self._edits.append((at, end, text))
+            else:
+                self._replacing = at, text
+
+    def _enter(self, row: int, style: str | None) -> None:
+        self._row, self._position, self._row_style = row, -1, style
+        if self._rows_left and self._rows_left[-1] == row:
+            self._cells_left = sorted(self._changes[self._rows_left.pop()], reverse=True)
+
+    def _rows_before(self, row: int | None) -> str:
+        """The changed rows that the sheet lacks, up to `row` or to its end."""
+        text, tag = "", f"{self._prefix}row"
+        while self._rows_left and (row is None or self._rows_left[-1] < row):
+            self._enter(self._rows_left[-1], None)
+            text += f'<{tag} r="{self._row + 1}">{self._cells_before(None)}</{tag}>'
+        return text
+
+    def _cells_before(self, position: int | None) -> str:
+        """The changed cells that the row lacks, in the style in which their place was shown."""
+        text = ""
+        while self._cells_left and (position is None or self._cells_left[-1] < position):
+            absent = self._cells_left.pop()
+            text += self._cell(absent, self._row_style or self._column_styles.get(absent))
+        return text
+
+    def _cell(self, position: int, style: str | None) -> str:
+        value, x = self._changes[self._row][position], self._prefix
+        start = f'<{x}c r="{get_column_letter(position + 1)}{self._row + 1}"'
+        start += f' s="{int(style)}"' if style else ""
+        if isinstance(value, bool):
+            return f'{start} t="b"><{x}v>{int(value)}</{x}v></{x}c>'
+        if isinstance(value, int | float):
+            return f"{start}><{x}v>{repr(value).removesuffix('.0')}</{x}v></{x}c>"
+        text = escape(_UNSAFE_IN_XML.sub(lambda match: f"_x{ord(match[0]):04X}_", str(value)))
+        return f'{start} t="inlineStr"><{x}is><{x}t>{text}</{x}t></{x}is></{x}c>'
+
+    def _insert(self, at: int, text: str) -> None:
+        if text:
+            self._edits.append((at, at, text))
+
+    def _end_if_empty(self, at: int) -> int | None:
+        """Where the tag at that offset ends, if it closes itself."""
+        tag = _TAG.match(self._xml, at)
+        return tag.end() if tag and tag[0].endswith(b"/>") else None
