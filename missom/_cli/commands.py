@@ -22,7 +22,9 @@ from missom._io.writing import (
     write_filled,
 )
 
-_POOR_RATIO = 0.95
+_POOR_RATIO = 0.99
+# Of many columns one looks poor by chance, so the poor ones must hold this share of the gaps.
+_POOR_SHARE = 0.15
 
 
 def impute(args: Namespace) -> tuple[str, list[str]]:
@@ -96,12 +98,12 @@ def _fit(args: Namespace, data: Data, model: MissSOM | None) -> Fit:
     if not np.isfinite(fit.filled.to_numpy()).all():
         raise ValueError("The values are too large to compute with. Use a larger unit.")
     if fit.errors is not None:
-        ratios = fit.errors["ratio"].to_numpy()
-        is_poor = (ratios >= _POOR_RATIO) & data.numbers.isna().any().to_numpy()
-        if poor := list(data.numbers.columns[is_poor]):
+        gaps = data.numbers.isna().sum()
+        poor = gaps[(fit.errors["ratio"].to_numpy() >= _POOR_RATIO) & (gaps > 0)]
+        if poor.sum() > _POOR_SHARE * gaps.sum():
             data.notices.append(
-                "On hidden cells the map did little or no better than the column's mean in "
-                f"{listed(poor)}. Those fills say little about their rows."
+                "On hidden cells the map did no better than the column's mean in "
+                f"{listed(list(poor.index))}. Those fills say little about their rows."
             )
     return fit
 

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 
 from missom._io.cells import CodeList, any_number, parse_number, without_unit
+from missom._io.dialect import Dialect
 
 _ENOUGH_PROOFS = 20
 
@@ -28,11 +29,12 @@ class DecimalVotes:
         """The mark that most numbers prove."""
         return max(".,", key=self._votes.__getitem__) if self._votes else None
 
-    def doubt(self, delimiter: str | None) -> tuple[int, int] | None:
+    def doubt(self, dialect: Dialect | None) -> tuple[int, int] | None:
         """A cell that is ambiguous. A point is taken at its word, except among semicolons."""
         if self.proven:
             return None
-        return self.unclear.get(",") or (self.unclear.get(".") if delimiter == ";" else None)
+        has_semicolons = dialect is not None and dialect.delimiter == ";"
+        return self.unclear.get(",") or (self.unclear.get(".") if has_semicolons else None)
 
     def _count(self, column: int, cells: Sequence[object], gaps: CodeList) -> None:
         sample = [cell for cell in cells[:: len(cells) // 50 + 1] if cell not in gaps]

@@ -12,7 +12,7 @@ from missom._io.cells import GAP_WORDS, any_number, is_qualified, name_of
 from missom._io.decoding import Encoding
 from missom._io.errors import TableError, counted, quoted
 from missom._io.patch import Patch
-from missom._io.sheet import Layout, Sheet, check_size, texts_by_row
+from missom._io.sheet import Sheet, TableLayout, check_size, texts_by_row
 
 _QUOTED = r"""'(?:\\.|[^'\\])*'|"(?:\\.|[^"\\])*\""""
 _ARFF_START = re.compile(r"(?:\s*%[^\r\n]*[\r\n])*\s*@relation\s", re.IGNORECASE)
@@ -62,7 +62,7 @@ def read_declared(path: Path, text: str, encoding: Encoding) -> DeclaredSheet:
         name, suffix, pattern, spell = "ARFF", ".arff", _ARFF_CELL, _arff_spelling
         rows, layout = _read_arff(lines)
     else:
-        name, suffix, pattern, spell = "SOM_PAK", ".dat", _SOM_CELL, lambda t: "_".join(t.split())
+        name, suffix, pattern, spell = "SOM_PAK", ".dat", _SOM_CELL, _som_spelling
         rows, layout = _read_som(lines, _som_dimension(text))
     return DeclaredSheet(
         path=path,
@@ -77,8 +77,8 @@ def read_declared(path: Path, text: str, encoding: Encoding) -> DeclaredSheet:
     )
 
 
-def _read_arff(lines: list[str]) -> tuple[list[list[str]], Layout]:
-    layout = Layout([], np.empty(0, dtype=np.int64))
+def _read_arff(lines: list[str]) -> tuple[list[list[str]], TableLayout]:
+    layout = TableLayout([], np.empty(0, dtype=np.int64))
     start = next((i for i, line in enumerate(lines, 1) if re.match(r"(?i)\s*@data\b", line)), 0)
     if not start:
         raise TableError("The ARFF file has no @data line.")
@@ -132,6 +132,10 @@ def _som_dimension(text: str) -> int:
     return dimension if fitting > len(records) / 2 else 0
 
 
+def _som_spelling(text: str) -> str:
+    return "_".join(text.split())
+
+
 def _is_som_value(cell: str) -> bool:
     return any_number(cell) is not None or cell.casefold() in _SOM_GAPS or is_qualified(cell)
 
@@ -141,7 +145,7 @@ def _som_names(lines: list[str], mark: str) -> list[str]:
     return next((cells[1:] for cells in marked if cells[0] == mark), [])
 
 
-def _read_som(lines: list[str], dimension: int) -> tuple[list[list[str]], Layout]:
+def _read_som(lines: list[str], dimension: int) -> tuple[list[list[str]], TableLayout]:
     check_size(dimension * len(lines), dimension, held=True)
     rows = [[] if line.lstrip().startswith("#") else line.split() for line in lines]
     first = next(index for index, cells in enumerate(rows) if cells)
@@ -153,7 +157,7 @@ def _read_som(lines: list[str], dimension: int) -> tuple[list[list[str]], Layout
     width = max(map(len, rows))
     labels = _som_names(lines, "#l")
     labels += [f"label {i + 1}" if i else "label" for i in range(len(labels), width - dimension)]
-    return rows, Layout(
+    return rows, TableLayout(
         (names + labels)[:width],
         _records(rows, dimension, width),
         kinds=dict.fromkeys(range(dimension, width), "text"),

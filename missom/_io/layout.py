@@ -7,7 +7,7 @@ import numpy as np
 from missom._io.cells import CodeList, any_number, is_blank, text_of
 from missom._io.errors import TableError, counted, quoted
 from missom._io.header import HEADER_ADVICE, Survey, join_names
-from missom._io.sheet import Layout, Sheet, check_size
+from missom._io.sheet import Sheet, TableLayout, check_size
 from missom._shared.types import Ints
 
 Header = int | tuple[int, int] | None
@@ -19,7 +19,7 @@ _SUMMARY = re.compile(
 _NOTE = re.compile(r"#\s|\*|```|(notes?|sources?)\s*:", re.IGNORECASE)
 
 
-def find_layout(sheet: Sheet, gaps: CodeList, header: Header) -> Layout:
+def find_layout(sheet: Sheet, gaps: CodeList, header: Header) -> TableLayout:
     """Locate the table.
 
     `header` is a line's number, the first and last of several, 0 for none, True for the table's
@@ -34,7 +34,7 @@ def find_layout(sheet: Sheet, gaps: CodeList, header: Header) -> Layout:
     else:
         head = _rows_numbered(sheet, rows, header) if header else []
     top = head[0] if head else survey.first_data_row()
-    layout = Layout([], rows[rows > head[-1]] if head else rows[rows >= top], head)
+    layout = TableLayout([], rows[rows > head[-1]] if head else rows[rows >= top], head)
     _note_skipped(layout, sheet, rows[rows < top], "above the table")
     if header is None and not head:
         layout.notices.append("Found no header row, so the columns are numbered from the left.")
@@ -59,7 +59,7 @@ def _rows_numbered(sheet: Sheet, rows: Ints, header: int | tuple[int, int]) -> l
     raise TableError(f"Line {first} holds no column names.", HEADER_ADVICE)
 
 
-def _note_skipped(layout: Layout, sheet: Sheet, rows: Ints, what: str) -> None:
+def _note_skipped(layout: TableLayout, sheet: Sheet, rows: Ints, what: str) -> None:
     if len(rows):
         text = quoted(" ".join(filter(None, map(text_of, sheet.rows[rows[0]]))), 40)
         layout.notices.append(
@@ -67,7 +67,7 @@ def _note_skipped(layout: Layout, sheet: Sheet, rows: Ints, what: str) -> None:
         )
 
 
-def _drop(layout: Layout, sheet: Sheet, rows: Ints, what: str) -> None:
+def _drop(layout: TableLayout, sheet: Sheet, rows: Ints, what: str) -> None:
     _note_skipped(layout, sheet, rows, what)
     layout.body = np.delete(layout.body, np.searchsorted(layout.body, rows))
 
@@ -113,7 +113,7 @@ def _summaries(sheet: Sheet, body: Ints) -> Ints:
     return body[end:]
 
 
-def _name_columns(layout: Layout, sheet: Sheet) -> None:
+def _name_columns(layout: TableLayout, sheet: Sheet) -> None:
     body = layout.body
     lengths, reach = sheet.outline.lengths[body], sheet.outline.reach[body]
     names = join_names([sheet.rows[row] for row in layout.header])
@@ -151,10 +151,10 @@ def _lacks_name_for_row_names(sheet: Sheet, body: Ints, n_names: int) -> bool:
     return len(set(cells)) == len(cells) and not has_decimals
 
 
-def _find_blank_rows(layout: Layout, sheet: Sheet) -> None:
+def _find_blank_rows(layout: TableLayout, sheet: Sheet) -> None:
     lengths, filled, _ = sheet.outline
     blank, last = np.flatnonzero(filled == 0), layout.body[-1]
-    if count := np.count_nonzero(lengths[blank[blank > last]] > 1):
+    if count := int((lengths[blank[blank > last]] > 1).sum()):
         layout.notices.append(f"Passed over {counted(count, 'row')} of bare separators at the end.")
     if layout.header:
         blank = blank[blank > layout.header[-1]]

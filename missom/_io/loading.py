@@ -17,7 +17,7 @@ from missom._io.errors import TableError, listed, quoted
 from missom._io.formats import open_sheet
 from missom._io.layout import Header, find_layout
 from missom._io.scan import Scan
-from missom._io.sheet import Layout, Sheet
+from missom._io.sheet import Sheet, TableLayout
 from missom._io.table import FileTable
 from missom._shared.types import Ints
 
@@ -87,7 +87,12 @@ def load_table(
 
 
 def _build(
-    sheet: Sheet, layout: Layout, rows: Ints, gaps: CodeList, below: CodeList, decimal: str | None
+    sheet: Sheet,
+    layout: TableLayout,
+    rows: Ints,
+    gaps: CodeList,
+    below: CodeList,
+    decimal: str | None,
 ) -> FileTable:
     given = Counter(filter(None, layout.names))
     if repeated := [name for name, count in given.items() if count > 1]:
@@ -123,7 +128,7 @@ def _decimal_in_sample(sheet: Sheet, rows: Ints, width: int, gaps: CodeList) -> 
     positions = range(0, width, math.ceil(width / _SAMPLE_COLUMNS))
     sample = sheet.cells(rows[:: math.ceil(len(rows) / _SAMPLE_ROWS)], positions)
     votes = DecimalVotes(sample, gaps)
-    is_unchallenged = votes.unclear and not votes.doubt(sheet.dialect and sheet.dialect.delimiter)
+    is_unchallenged = votes.unclear and not votes.doubt(sheet.dialect)
     return votes.proven or ("." if is_unchallenged else None)
 
 
@@ -132,7 +137,7 @@ def _decimal_in_rest(
 ) -> str:
     """The decimal mark, by all the cells that are not whole numbers."""
     votes = DecimalVotes((_with_marks(texts) for _, texts in leftovers), gaps)
-    if doubt := votes.doubt(sheet.dialect and sheet.dialect.delimiter):
+    if doubt := votes.doubt(sheet.dialect):
         places, texts = leftovers[doubt[0]]
         raise TableError(
             f"{quoted(texts[doubt[1]].as_py())} on {sheet.place(rows[places[doubt[1]]])} may have "
@@ -149,7 +154,7 @@ def _with_marks(texts: pa.Array) -> list[object]:
 
 
 def _apply_limits(table: FileTable, below: CodeList, limits: Mapping[str, float]) -> None:
-    by_name = {}
+    by_name: dict[str, float] = {}
     for pattern, limit in limits.items():
         if not math.isfinite(limit):
             raise TableError(

@@ -16,7 +16,7 @@ from missom._io.cells import name_of
 from missom._io.errors import TableError, quoted
 from missom._io.patch import Patch
 from missom._io.scan import Scan
-from missom._io.sheet import Layout, Sheet, Stamp, check_bytes, check_size
+from missom._io.sheet import Sheet, Stamp, TableLayout, check_bytes, check_size
 from missom._shared.types import Ints
 
 _BATCH_CELLS = 2**21
@@ -90,7 +90,7 @@ def read_parquet(path: Path) -> ParquetSheet:
     check_size(footer.num_rows * footer.num_columns, footer.num_columns)
     size = sum(footer.row_group(i).total_byte_size for i in range(footer.num_row_groups))
     check_bytes(size, "Unpacked, the file")
-    layout = Layout(list(map(name_of, schema.names)), np.arange(footer.num_rows))
+    layout = TableLayout(list(map(name_of, schema.names)), np.arange(footer.num_rows))
     layout.kinds = {position: "id" for position, name in enumerate(schema.names) if name in index}
     return ParquetSheet(
         path=path,

@@ -71,7 +71,7 @@ class Scan:
         texts = [None if c is None or row in typed else str(c) for row, c in enumerate(cells)]
         self.add_texts(column, 0, pa.array(texts, pa.large_string()))
         if typed:
-            self.values[column, list(typed)] = [cells[row] for row in typed]
+            self.values[column, list(typed)] = np.array([cells[row] for row in typed], float)
             self.is_blank[column] = False
 
     def leftovers(self) -> list[tuple[Ints, pa.Array]]:

@@ -28,7 +28,7 @@ Kind = Literal["number", "id", "text", "empty"]
 
 
 @dataclass
-class Layout:
+class TableLayout:
     """Where the table lies in its sheet, and what the file declares about it."""
 
     names: list[str]  # by position in a row; "" where the header has none
@@ -56,7 +56,7 @@ class Sheet(ABC):
     description: str
     suffix: str  # that under which the file keeps its format
     rows: Sequence[Sequence[object]] = ()
-    layout: Layout | None = None  # if the format states it
+    layout: TableLayout | None = None  # if the format states it
     dialect: Dialect | None = None  # if it is delimited text
     notices: list[str] = field(default_factory=list)
 

@@ -109,7 +109,8 @@ def stream_delimited(
     if dialect.delimiter == " " or not dialect.delimiter.isascii():
         raise IrregularText
     start = len(encoding.encode(dialect.hint))
-    sizes, lines, outlines, cells = [[start]], [[2 if dialect.hint else 1]], [], 0
+    sizes, lines = [np.array([start])], [np.array([2 if dialect.hint else 1])]
+    outlines, cells = [], 0
     with path.open("rb") as stream:
         stream.seek(start)
         for data in whole_records(stream):

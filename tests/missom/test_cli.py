@@ -101,7 +101,7 @@ def test_a_change_of_unit_changes_that_column_alone(impute, seed, rule):
 
 
 def test_the_command_reports_and_agrees_with_the_library(run):
-    printed = run("impute wine.csv -o out.csv --seed 3 --grid 5x4")
+    printed = run("impute wine.csv -o out.csv --seed 3 --grid 5x4 --all-digits")
     assert "178 rows, 15 columns" in printed.out
     assert "sample_id (ID), cultivar (text)" in printed.out
     assert f"{NUMBERS.isna().sum().sum()} of 2,314 cells" in printed.out
@@ -143,7 +143,7 @@ def test_extra_gap_codes(impute):
 
 
 def test_a_saved_model_fills_new_rows_without_refitting(run):
-    run("impute wine.csv -o all.csv --save-model map.npz --epochs 10")
+    run("impute wine.csv -o all.csv --save-model map.npz --epochs 10 --all-digits")
     WINE.iloc[:1, ::-1].rename(columns=str.upper).to_csv("new.csv", index=False)
     run("impute new.csv -o one.csv --model map.npz")
     assert_allclose(load("one.csv").iloc[:, 12::-1], load("all.csv").iloc[:1, 2:], rtol=1e-9)
@@ -154,7 +154,7 @@ def test_a_saved_model_fills_new_rows_without_refitting(run):
 def test_a_model_fitted_to_an_array_is_matched_by_position(run):
     som = MissSOM((3, 3), epochs=5).fit(NUMBERS.to_numpy())
     som.save("map.npz")
-    run("impute wine.csv -o out.csv --model map.npz")
+    run("impute wine.csv -o out.csv --model map.npz --all-digits")
     assert_allclose(load("out.csv").iloc[:, 2:], som.transform(NUMBERS.to_numpy()))
     assert "13 unnamed" in run("impute wine.csv -o o.csv --model map.npz --exclude ash", 1).err
 
@@ -213,7 +213,7 @@ def test_a_table_without_gaps_is_copied(impute):
         ("a,b\n1,inf\n2,3\n", "", "line 2, is infinite"),
         ("a,b\nx,y\n", "", "no numeric column"),
         ("a,a\n1,2\n", "", "Duplicate"),
-        ("a,b\n1,2\n<0.05,\n3,4\n", "", "'<0.05' in column 'a', line 3.*--missing.*--exclude"),
+        ("a,b\n1,2\n~0.05,\n3,4\n", "", "'~0.05' in column 'a', line 3.*--missing.*--exclude"),
         ("a,b\n1,2\n3,\n", "--exclude c", "no column 'c'"),
         ("a,b\n1,2\n3,\n", "--exclude a,b", "No numeric column is left"),
         ("a,b\n1,2\n3,\n", "--grid 100000x100000", "limit"),
