@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from competitors._checks import check_count
-from missom._shared.jit import kernel
+from competitors._gaussians import condition_mixture
 from missom._shared.moments import column_moments
-from missom._shared.types import Bools, Floats, Ints
+from missom._shared.types import Floats
 
 __all__ = ["GaussianMixtureImputer"]
 
@@ -130,80 +130,8 @@ def _em(Z: Floats, fit: _Fit, tied: bool, n_steps: int) -> _Fit:
         precisions = np.linalg.inv(covariances)
         precisions = (precisions + precisions.swapaxes(1, 2)) / 2
         offsets = np.log(mass / n) - np.linalg.slogdet(covariances).logabsdet / 2
-        fit = _Fit(*_expect(Z, missing, offsets, means, precisions))
+        fit = _Fit(*condition_mixture(Z, missing, offsets, means, precisions))
         if abs(fit.log_likelihood - previous) < _TOLERANCE * Z.size:
             break
         previous = fit.log_likelihood
     return fit
-
-
-@kernel(fastmath=True)
-def _expect(
-    Z: Floats, missing: Bools, offsets: Floats, means: Floats, precisions: Floats
-) -> tuple[float, Floats, Floats, Floats]:
-    """The E step, for one precision matrix or one per component. Returns the fields of a _Fit."""
-    (n, p), size = Z.shape, len(means)
-    shares, filled, unseen = np.empty((size, n)), np.empty((size, n, p)), np.zeros((size, p, p))
-    blocks, log_determinants = np.empty((len(precisions), p, p)), np.empty(len(precisions))
-    gaps, centred, pull, logits = np.empty(p, np.int64), np.empty(p), np.empty(p), np.empty(size)
-    log_likelihood = 0.0
-    for i in range(n):
-        m, changed = 0, i == 0
-        for j in range(p):
-            gaps[m] = j
-            m += missing[i, j]
-            changed |= missing[i, j] != missing[i - 1, j]
-        if changed:
-            for c in range(len(precisions)):
-                log_determinants[c] = _invert_block(precisions[c], gaps[:m], blocks[c])
-        for g in range(size):
-            c = min(g, len(precisions) - 1)
-            for j in range(p):
-                filled[g, i, j] = means[g, j] if missing[i, j] else Z[i, j]
-                centred[j] = filled[g, i, j] - means[g, j]
-            distance = 0.0
-            for j in range(p):
-                total = 0.0
-                for other in range(p):
-                    total += precisions[c, j, other] * centred[other]
-                pull[j] = total
-                distance += total * centred[j]
-            for a in range(m):
-                step = 0.0
-                for b in range(m):
-                    step -= blocks[c, a, b] * pull[gaps[b]]
-                filled[g, i, gaps[a]] += step
-                distance += step * pull[gaps[a]]
-            logits[g] = offsets[g] - (log_determinants[c] + distance) / 2
-        top, total = logits.max(), 0.0
-        for g in range(size):
-            shares[g, i] = np.exp(max(logits[g] - top, -50.0))
-            total += shares[g, i]
-        log_likelihood += top + np.log(total) - (p - m) / 2 * np.log(2 * np.pi)
-        for g in range(size):
-            shares[g, i] /= total
-            c = min(g, len(precisions) - 1)
-            for a in range(m):
-                for b in range(m):
-                    unseen[g, gaps[a], gaps[b]] += shares[g, i] * blocks[c, a, b]
-    return log_likelihood, shares, filled, unseen
-
-
-@kernel(fastmath=True)
-def _invert_block(precision: Floats, gaps: Ints, block: Floats) -> float:
-    """Put inv(precision[gaps, gaps]) in the corner of `block`; return the log determinant."""
-    m, log_determinant = len(gaps), 0.0
-    for a in range(m):
-        for b in range(m):
-            block[a, b] = precision[gaps[a], gaps[b]]
-    for a in range(m):
-        pivot, block[a, a] = block[a, a], 1.0
-        log_determinant += np.log(pivot)
-        for c in range(m):
-            block[a, c] /= pivot
-        for b in range(m):
-            if b != a:
-                factor, block[b, a] = block[b, a], 0.0
-                for c in range(m):
-                    block[b, c] -= factor * block[a, c]
-    return log_determinant

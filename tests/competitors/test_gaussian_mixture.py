@@ -3,7 +3,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.stats import multivariate_normal
 
-from competitors.gaussian_mixture import GaussianMixtureImputer, _expect
+from competitors._gaussians import condition_mixture
+from competitors.gaussian_mixture import GaussianMixtureImputer
 
 MEANS = np.array([[0.0, 0, 0, 0], [6, 6, 0, -6], [-6, 6, 6, 6]])
 TIED = np.tile(0.5 + 0.5 * np.eye(4), (3, 1, 1))
@@ -41,7 +42,9 @@ def test_e_step_matches_the_textbook(covariances, n_matrices):
     X = sample(covariances, 20)
     offsets = -np.log(3) - np.linalg.slogdet(covariances).logabsdet / 2
     precisions = np.linalg.inv(covariances[:n_matrices])
-    log_likelihood, shares, filled, unseen = _expect(X, np.isnan(X), offsets, MEANS, precisions)
+    log_likelihood, shares, filled, unseen = condition_mixture(
+        X, np.isnan(X), offsets, MEANS, precisions
+    )
     found = log_likelihood, np.einsum("gn,gnp->np", shares, filled), unseen
     for value, expected in zip(found, textbook(X, covariances), strict=True):
         assert_allclose(value, expected, atol=1e-9)
