@@ -157,7 +157,7 @@ def _fill_bag(counts: Any, order: Any, rows: Any, bootstrap: bool, state: Any) -
 def _grow_trees(
     x: Floats, order: Any, target: Any, queries: Floats, inverse: Floats, rules: _Rules, state: Any
 ) -> tuple[Floats, Ints]:
-    """Return for each query the sum of its leaves' means or class shares, and a row of its leaf.
+    """Return for each query the sum of its leaves' means or votes, and a row of its leaf.
 
     The rows are drawn only without a bootstrap.
     """
@@ -212,8 +212,9 @@ def _grow_trees(
                         state, pick = _draw(state, size)
                         donors[asked[i]] = rows[start + pick]
                     elif n_classes:
+                        most = tally.max()
                         for c in range(n_classes):
-                            totals[asked[i], c] += tally[c] * inverse[weight]
+                            totals[asked[i], c] += tally[c] == most
                     else:
                         totals[asked[i], 0] += total * inverse[weight]
                 continue

@@ -4,6 +4,11 @@ import numpy as np
 from sklearn.cluster import KMeans
 
 
+def median(X: np.ndarray) -> np.ndarray:
+    """The least that a method can be: a function from table to table."""
+    return np.where(np.isnan(X), np.nanmedian(X, axis=0), X)
+
+
 class MyImputer:
     """Iterated low-rank approximation. The study trains the classical SOM on its result."""
 

@@ -17,6 +17,7 @@ methods:
   missSOM: {use: missom}
   knn: {use: knn, params: {k: 3}}
   iterative: {use: "sklearn.impute:IterativeImputer", params: {max_iter: 20}}
+  median: {use: "my_method.py:median"}
   low rank: {use: "my_method.py:MyImputer", vary: {rank: [1, 2]}}
   k-means: {use: "my_method.py:MyMap"}
   # in R: {use: "impute.R:impute"}

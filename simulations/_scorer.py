@@ -14,7 +14,7 @@ from simulations._config.resolve import Config
 from simulations._config.schema import unknown
 from simulations._config.user_code import beside, load_object, name_of
 from simulations._data.cell import Cell
-from simulations._fitting.problem import Indicators
+from simulations._fitting.problem import OneHot
 from simulations.scores import SCORES, Score, declare
 
 _OF_THE_MAP = ("codes", "grid", "winners")
@@ -98,7 +98,7 @@ class _Arguments:
         self.truth, self.mask, self.observed = table.truth, cell.mask, cell.masked
         self.names, self.categorical, self.origin = table.names, table.categorical, table.origin
         self.labels, self.target = table.labels, table.target
-        self.encode = Indicators(table.levels, len(table.names)).encode
+        self.encode = OneHot(table.levels, len(table.names)).encode
         self.imputed, self.interval, self.draws = fit.imputed, fit.interval, fit.draws
         self.codes: Floats | None = fit.codes
         self.grid: Grid = fit.grid

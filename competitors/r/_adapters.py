@@ -113,7 +113,7 @@ class _MapAdapter(_Adapter):
         return fit["imputed"]
 
 
-class VimKnn(_FrameAdapter):
+class RVimKnn(_FrameAdapter):
     """``VIM::kNN``: the median of the five nearest donors."""
 
     packages = ("VIM",)
@@ -121,7 +121,7 @@ class VimKnn(_FrameAdapter):
     _defaults: ClassVar = {"k": 5, "imp_var": False}
 
 
-class Amelia(_FrameAdapter):
+class RAmelia(_FrameAdapter):
     """``Amelia::amelia``: the mean of `m` imputations from one multivariate normal."""
 
     packages = ("Amelia",)
@@ -129,7 +129,7 @@ class Amelia(_FrameAdapter):
     _defaults: ClassVar = {"m": 5, "tolerance": 1e-4, "p2s": 0, "parallel": "no"}
 
 
-class MissForest(_FrameAdapter):
+class RMissForest(_FrameAdapter):
     """``missForest::missForest``: iterated random forests."""
 
     packages = ("missForest",)
@@ -140,7 +140,7 @@ class MissForest(_FrameAdapter):
     _fewest_columns = 3
 
 
-class Mice(_FrameAdapter):
+class RMice(_FrameAdapter):
     """``mice::mice``: one imputation by chained equations."""
 
     packages = ("mice",)
@@ -149,7 +149,7 @@ class Mice(_FrameAdapter):
     _defaults: ClassVar = {"m": 1, "printFlag": False, "remove.collinear": False}
 
 
-class Kohonen(_MapAdapter):
+class RKohonen(_MapAdapter):
     """``kohonen::supersom``: Cottrell's method, which on a complete table is the classical SOM."""
 
     packages = ("kohonen",)
@@ -157,7 +157,7 @@ class Kohonen(_MapAdapter):
     _defaults: ClassVar = {"maxNA.fraction": 0.99, "cores": 1}
 
 
-class ImputeSOM(_MapAdapter):
+class RImputeSOM(_MapAdapter):
     """``missSOM::imputeSOM``: the authors' own accelerated missSOM."""
 
     packages = ("missSOM",)
@@ -166,5 +166,6 @@ class ImputeSOM(_MapAdapter):
 
 
 ADAPTERS: dict[str, type] = {
-    adapter._task: adapter for adapter in (VimKnn, Amelia, Kohonen, MissForest, ImputeSOM, Mice)
+    adapter._task: adapter
+    for adapter in (RVimKnn, RAmelia, RKohonen, RMissForest, RImputeSOM, RMice)
 }

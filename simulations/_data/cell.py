@@ -8,7 +8,7 @@ import numpy as np
 
 from missom._shared.types import Bools, Floats
 from simulations._data.replicate import Replicate, z_scaling
-from simulations._fitting.problem import Indicators
+from simulations._fitting.problem import OneHot
 
 
 @dataclass(frozen=True)
@@ -68,7 +68,7 @@ class Cell:
     def outward_codes(self, codes: Floats) -> Floats:
         """Like `outward`, for a map's codes, which have one column for each level of a category."""
         center, spread = self._scaling
-        source = Indicators(self.replicate.levels, len(center)).source
+        source = OneHot(self.replicate.levels, len(center)).source
         return codes * spread[source] + center[source]
 
     def completed(self, filled: Floats) -> Floats:

@@ -61,6 +61,10 @@ class Callee:
         if self._is_class and hasattr(model := self._build(request), "warm_up"):
             model.warm_up()
 
+    def rehearse(self, request: Request) -> None:
+        """Run the code of a fit on a small table, and keep nothing."""
+        self.fit(request)
+
     def fit(self, request: Request) -> dict[str, Any]:
         """Return `imputed` and `seconds`, and any of `codes`, `grid`, `interval` and `draws`."""
         # For methods that draw from the global generators.

@@ -14,10 +14,10 @@ from simulations._config.schema import unknown
 from simulations._config.user_code import beside, file_of, load_object, needs_r
 from simulations._fitting.call import Callee, Request
 from simulations._fitting.outside import Command, Interpreter
-from simulations._fitting.problem import Indicators, Problem
+from simulations._fitting.problem import OneHot, Problem
 from simulations._fitting.reader import Reader
 from simulations._fitting.registry import BUILT_IN
-from simulations._fitting.som import SomCallee, small_som
+from simulations._fitting.som import SMALL_MAP, SomCallee
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ class Fit:
     """In the units of its `Problem`, with categories as level numbers, except in `codes`."""
 
     imputed: Floats  # (n, p)
-    codes: Floats | None  # (K, width), with categories as `Indicators`.
+    codes: Floats | None  # (K, width), with categories as `OneHot`.
     grid: Grid | None
     seconds: float
     imputation_seconds: float
@@ -86,14 +86,21 @@ class Method:
                 raise ValueError(unknown("parameter", key, self._named))
         self._callee.check(self._request(_small_problem(), grid, 0))
 
-    def warm_up(self, grid: tuple[int, int]) -> None:
-        """Compile, or load compiled code, before anything is timed."""
+    def warm_up(
+        self, grid: tuple[int, int], categories: bool = False, bounds: bool = False
+    ) -> None:
+        """Compile, or load compiled code, before anything is timed.
+
+        Our own methods have more of it for tables with `categories`, and for gaps with `bounds`.
+        """
         request = self._request(_small_problem(), grid, 0)
         if self._wants_map:
-            small_som().fit(request.X)
+            MissSOM(**SMALL_MAP).fit(request.X)
         self._callee.warm_up(request)
-        if self._entry["use"] in BUILT_IN and not self.takes_grid:
-            self._callee.fit(request)
+        callee, is_built_in = self._callee, self._entry["use"] in BUILT_IN
+        if isinstance(callee, SomCallee) or (isinstance(callee, Callee) and is_built_in):
+            for bounded in {False, bounds}:
+                callee.rehearse(self._request(_small_problem(categories, bounded), grid, 0))
 
     def fit(
         self, problem: Problem, grid: tuple[int, int], seed: int, truth: Floats | None = None
@@ -110,7 +117,7 @@ class Method:
             codes = reader.codes(answer["codes"], own_grid.n_units, answer.get("level_shares", {}))
         elif self._wants_map:
             som, start = MissSOM(grid, random_state=seed, **self._map_settings), time.perf_counter()
-            som.fit(reader.indicators.encode(imputed))
+            som.fit(reader.one_hot.encode(imputed))
             seconds += time.perf_counter() - start
             codes, own_grid = som.codes_, som.grid_
         return Fit(imputed, codes, own_grid, seconds, answer["seconds"], interval, draws)
@@ -134,20 +141,20 @@ class Method:
         self, problem: Problem, grid: tuple[int, int], seed: int, truth: Floats | None = None
     ) -> Request:
         X, n_columns = problem.X, problem.X.shape[1]
-        indicators = Indicators({} if self._takes_categories else problem.levels, n_columns)
+        one_hot = OneHot({} if self._takes_categories else problem.levels, n_columns)
         offered: dict[str, Any] = _seeds(seed) | {"categorical_features": problem.is_category}
         for name, bound in (("lower", problem.lower), ("upper", problem.upper)):
             known = np.broadcast_to(np.nan if bound is None else bound, X.shape)
-            offered[name] = np.where(problem.is_category, np.nan, known)[:, indicators.source]
+            offered[name] = np.where(problem.is_category, np.nan, known)[:, one_hot.source]
         if self.takes_grid:
             offered |= self._map_settings | {"grid": tuple(map(int, grid))}
         names, levels = [], {}
         if self._takes_labels:
             names = [str(name) for name in problem.names] or [f"x{j}" for j in range(n_columns)]
             levels = {int(j): list(map(str, labels)) for j, labels in problem.levels.items()}
-        truth = None if truth is None else indicators.encode(truth)
+        truth = None if truth is None else one_hot.encode(truth)
         n_draws = self._entry.get("draws", 0)
-        return Request(indicators.encode(X), names, levels, offered, n_draws, truth)
+        return Request(one_hot.encode(X), names, levels, offered, n_draws, truth)
 
     def _draws(self, request: Request, answer: dict[str, Any], reader: Reader) -> Floats:
         """Return the method's own draws, or else its answers under further seeds."""
@@ -173,7 +180,10 @@ def _seeds(seed: int) -> dict[str, Any]:
     return {"random_state": seed, "seed": seed}
 
 
-def _small_problem() -> Problem:
-    X = np.random.default_rng(0).normal(size=(40, 4))
+def _small_problem(has_category: bool = False, has_bounds: bool = False) -> Problem:
+    X = np.random.default_rng(0).normal(size=(60, 4))
+    if has_category:
+        X[:, 0] = np.arange(len(X)) % 3
     X[np.arange(12), np.arange(12) % 4] = np.nan
-    return Problem(X)
+    bounds = [np.full(X.shape, end) for end in (-3.0, 0.0)] if has_bounds else []
+    return Problem(X, (), {0: "abc"} if has_category else {}, *bounds)

@@ -28,7 +28,7 @@ class Problem:
         return np.isin(np.arange(self.X.shape[1]), list(self.levels))
 
 
-class Indicators:
+class OneHot:
     """Replaces each category, where it stands, with one column of 0 and 1 per level.
 
     `source` gives the column of the table that each encoded column comes from.

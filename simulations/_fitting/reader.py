@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from missom._shared.types import Floats, Ints
-from simulations._fitting.problem import Indicators, Problem
+from simulations._fitting.problem import OneHot, Problem
 
 _DIVERGED = 1e100  # The squares of anything larger could overflow in the scores.
 _ROUNDING = 1e-5  # Room for a method that passes z-scores through float32.
@@ -15,7 +15,7 @@ class Reader:
     """For a method that was `given` the problem's table, with level numbers or with indicators."""
 
     def __init__(self, problem: Problem, given: Floats, has_level_numbers: bool) -> None:
-        self.indicators = Indicators(problem.levels, problem.X.shape[1])
+        self.one_hot = OneHot(problem.levels, problem.X.shape[1])
         self._problem, self._given, self._has_level_numbers = problem, given, has_level_numbers
 
     def table(self, returned: Floats) -> Floats:
@@ -42,15 +42,15 @@ class Reader:
         _check("codes", codes, (n_units, self._given.shape[1]))
         if not self._has_level_numbers:
             return codes
-        encoded = self.indicators.encode(np.where(self._problem.is_category, codes.round(), codes))
+        encoded = self.one_hot.encode(np.where(self._problem.is_category, codes.round(), codes))
         for j in shares.keys() & self._problem.levels.keys():
-            block = np.flatnonzero(self.indicators.source == j)
+            block = np.flatnonzero(self.one_hot.source == j)
             encoded[:, block] = 0
             encoded[:, block[shares[j][0]]] = shares[j][1]
         return encoded
 
     def _decoded(self, table: Floats) -> Floats:
-        return table if self._has_level_numbers else self.indicators.decode(table)
+        return table if self._has_level_numbers else self.one_hot.decode(table)
 
 
 def _check_shape(what: str, array: Floats, shape: tuple[int, ...]) -> None:

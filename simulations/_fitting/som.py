@@ -5,30 +5,21 @@ from typing import Any
 import numpy as np
 
 from missom import MissSOM
-from missom._parameters import check_settings, resolve_grid
 from simulations._fitting.call import Callee, Request
 
 _CHOOSING_KERNELS = ("algorithm", "imputation", "metric")
-
-
-def small_som(**settings: Any) -> MissSOM:
-    """A map that costs no more than loading its compiled code."""
-    return MissSOM((2, 2), epochs=2, max_iter=1, random_state=0, **settings)
+SMALL_MAP: dict[str, Any] = {"grid": (2, 2), "epochs": 2, "max_iter": 1}
 
 
 class SomCallee(Callee):
     def check(self, request: Request) -> None:
-        som = self._build(request)
-        check_som(som)
-        if request.n_draws and not self._has_intervals(som):
-            raise ValueError("draws need 'imputation: posterior'")
+        self._build(request).check_params()
 
-    def warm_up(self, request: Request) -> None:
+    def rehearse(self, request: Request) -> None:
+        """Fit a map that costs no more than loading the same compiled code."""
         som = self._build(request)
-        small_som(**{name: getattr(som, name) for name in _CHOOSING_KERNELS}).fit_transform(
-            request.X
-        )
-        super().warm_up(request)
+        params = SMALL_MAP | {name: getattr(som, name) for name in _CHOOSING_KERNELS}
+        SomCallee(MissSOM, params, self._as_frame).fit(request)
 
     def _has_intervals(self, model: Any) -> bool:
         return bool(model.imputation == "posterior")
@@ -53,8 +44,3 @@ class SomCallee(Callee):
                 seen = [request.levels[j].index(label) for label in seen]
             extras["level_shares"][j] = np.asarray(seen, int), shares
         return extras
-
-
-def check_som(som: MissSOM) -> None:
-    check_settings(som)
-    resolve_grid(som.grid, som.topology, som.toroidal, 1)

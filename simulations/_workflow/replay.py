@@ -55,7 +55,7 @@ def replay(config: Config, dataset: str, method: str, name: CellName) -> dict[st
     with closing(Masker(config["missingness"])) as masker:
         cell = masks.draw(masker, table, config["seed"], dataset, name)
     try:
-        with fits.started(config, method, table.grid) as fit:
+        with fits.started(config, method, table) as fit:
             found = fit(*fits.fit_arguments(config, dataset, method, name, cell))
         record = {"status": "ok", "reason": ""} | fit_record(cell, found)
     except NotApplicable as refusal:

@@ -6,10 +6,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.spatial.distance import cdist
 
 from competitors.amelia import Amelia
 from competitors.cottrell import Cottrell
 from competitors.knn import KNN
+from competitors.mice import Mice
 from competitors.missforest import MissForest
 from missom import MissSOM
 from missom.metrics import imputation_error
@@ -51,6 +53,27 @@ def test_mean_errors_match_r(name, dataset):
     if is_map:
         assert ours[1] == pytest.approx(theirs["quantization_error"].mean(), rel=0.03)
         assert ours[2] == pytest.approx(theirs["topographic_error"].mean(), abs=0.02)
+
+
+@pytest.mark.parametrize("dataset", GRIDS)
+@pytest.mark.parametrize("model", ["pmm", "cart"])
+def test_mice_matches_r_in_error_and_in_distribution(model, dataset):
+    theirs = pd.read_csv(DATA / "mice_scores.csv")
+    theirs = theirs[(theirs["model"] == model) & theirs["case"].str.startswith(dataset)]
+    rows, scores = slice(None, None, 5 if dataset == "mixture" else 1), []
+    for seed, case in enumerate(theirs["case"]):
+        truth, mask = CASES[case.rsplit("_", 2)[0]][rows], CASES[case][rows]
+        filled = Mice(model, random_state=seed).fit_transform(np.where(mask, np.nan, truth))
+        within = cdist(filled, filled).mean() + cdist(truth, truth).mean()
+        energy = 2 * cdist(filled, truth).mean() - within
+        scores.append([imputation_error(truth, filled, mask), energy])
+    error, energy = np.mean(scores, axis=0)
+    print(
+        error / theirs["imputation_error"].mean(),
+        energy / theirs["energy_distance"].mean(),
+    )
+    assert error == pytest.approx(theirs["imputation_error"].mean(), rel=0.05)
+    assert energy == pytest.approx(theirs["energy_distance"].mean(), rel=0.15)
 
 
 def test_knn_matches_vim_cell_for_cell():

@@ -4,11 +4,15 @@ from sklearn.ensemble import RandomForestRegressor
 
 from competitors import NotApplicable, amelia, missforest
 from competitors._forest import forest_predictions
+from competitors._gaussians import condition
 from competitors.complete import CompleteData
 from competitors.deletion import Deletion
 from competitors.knn import KNN
 from competitors.mean import Mean
+from competitors.mice import Mice
 from competitors.missforest import MissForest
+from competitors.softimpute import SoftImpute
+from competitors.substitution import Substitution
 from missom import MissSOM
 
 
@@ -19,7 +23,11 @@ def table(n=150, p=4, rate=0.2):
 
 
 @pytest.mark.parametrize("p", [1, 2, 5])
-@pytest.mark.parametrize("method", [Mean(), KNN(), MissForest(10), amelia.Amelia()], ids=type)
+@pytest.mark.parametrize(
+    "method",
+    [Mean(), KNN(), MissForest(10), amelia.Amelia(), Mice(), Mice("cart"), SoftImpute()],
+    ids=type,
+)
 def test_imputers_fill_the_gaps_and_touch_nothing_else(method, p):
     X = table(p=p)[1]
     if p == 5:
@@ -32,6 +40,50 @@ def test_imputers_fill_the_gaps_and_touch_nothing_else(method, p):
 
 def test_mean():
     assert Mean().fit_transform(np.array([[1], [np.nan], [5]])).ravel().tolist() == [1, 3, 5]
+
+
+def test_substitution_takes_a_fraction_of_each_limit_whatever_the_scale():
+    X = np.array([[np.nan, 4], [np.nan, np.nan], [6, 8], [np.nan, np.nan]])
+    upper = np.array([[1, np.nan], [2, np.nan], [1, 1], [np.nan, np.nan]])
+    lower = np.array([[0, 0], [0, 20], [0, 0], [0, 0]])
+    expected = np.array([[0.5, 4], [1, 20], [6, 8], [6, 6]])
+    np.testing.assert_allclose(Substitution().fit_transform(X, lower=lower, upper=upper), expected)
+    scaled = Substitution().fit_transform(X - 5, lower=lower - 5, upper=upper - 5)
+    np.testing.assert_allclose(scaled, expected - 5)
+    assert Substitution(0.7071).fit_transform(X, upper=2)[0, 0] == pytest.approx(2**0.5, abs=1e-4)
+    with pytest.raises(NotApplicable, match="negatives"):
+        Substitution().fit_transform(X - 5, upper=upper - 5)
+
+
+@pytest.mark.parametrize("shape", [(60, 8), (8, 30)])
+def test_softimpute_is_a_fixed_point_of_the_shrunken_svd(shape):
+    X = table(*shape)[1]
+    mean, sd = np.nanmean(X, axis=0), np.nanstd(X, axis=0)
+    Z = (SoftImpute(2.0, tolerance=1e-16).fit_transform(X) - mean) / sd
+    left, values, right = np.linalg.svd(Z, full_matrices=False)
+    shrunken = left * (values - 2).clip(0) @ right
+    np.testing.assert_allclose(Z[np.isnan(X)], shrunken[np.isnan(X)], atol=1e-5)
+
+
+def test_softimpute_chooses_a_shrinkage_near_the_best():
+    truth, X = table(300, 10)
+    chosen, *fixed = (
+        np.linalg.norm(SoftImpute(shrinkage, random_state=0).fit_transform(X) - truth)
+        for shrinkage in (None, 1, 3, 6, 10, 30)
+    )
+    assert chosen < 1.03 * min(fixed) < 0.7 * max(fixed)
+
+
+@pytest.mark.parametrize("model", ["pmm", "cart"])
+def test_mices_imputations_differ_and_undo_the_bias_of_mar_gaps(model):
+    truth = table(n=1000, p=2)[0]
+    X = truth.copy()
+    X[np.random.default_rng(1).random(1000) < np.where(truth[:, 0] > 0, 0.7, 0.1), 1] = np.nan
+    draws = np.array(Mice(model, random_state=0).multiple_imputations(X, 5))[:, :, 1]
+    assert np.nanmean(X[:, 1]) < truth[:, 1].mean() - 0.3
+    assert draws.mean() == pytest.approx(truth[:, 1].mean(), abs=0.05)
+    assert draws.std() == pytest.approx(truth[:, 1].std(), rel=0.05)
+    assert np.isin(draws, X[:, 1]).all() and draws.mean(axis=1).std() > 0
 
 
 def test_deletion_and_the_reference_are_classical_soms():
@@ -106,9 +158,8 @@ def test_amelia_draws_from_the_conditional_normal():
     Z = np.tile(np.where(gaps, np.nan, 1.0), (n, 1))
     slope = np.linalg.solve(covariance[~gaps][:, ~gaps], covariance[~gaps][:, gaps]).T
     expected = covariance[gaps][:, gaps] - slope @ covariance[~gaps][:, gaps]
-    draws, unseen = amelia._condition(
-        Z, np.isnan(Z), np.full(n, 1 / n), mean, np.linalg.inv(covariance), rng.normal(size=Z.shape)
-    )
+    unseen = condition(Z, np.isnan(Z), np.full(n, 1 / n), mean, np.linalg.inv(covariance))[1]
+    draws = amelia._draw(Z, mean, covariance, rng)
     np.testing.assert_allclose(unseen[gaps][:, gaps], expected)
     np.testing.assert_allclose(np.cov(draws[:, gaps].T), expected, atol=0.03)
     np.testing.assert_allclose(

@@ -232,5 +232,5 @@ def test_the_example_study_runs(bench):
     plan = make_plan(
         load_config([WORKFLOW / "examples" / "study.yaml"], {"replicates": 1}), bench.out
     )
-    assert bench.run(plan)["status"].tolist() == ["ok"] * 4 * 6 * 2
+    assert bench.run(plan)["status"].tolist() == ["ok"] * 4 * 7 * 2
     assert plan.config["methods"]["k-means"]["figures"] == ["som"]

@@ -17,6 +17,7 @@ from threadpoolctl import threadpool_limits
 
 from simulations._config.resolve import Config
 from simulations._data.cell import Cell
+from simulations._data.replicate import Replicate
 from simulations._data.seeds import seed_for
 from simulations._fitting.method import Fit, Method
 from simulations._fitting.problem import Problem
@@ -34,11 +35,12 @@ def run(plan: Plan, job: Job) -> None:
 
 
 @contextmanager
-def started(config: Config, method: str, grid: tuple[int, int]) -> Iterator[Callable[..., Fit]]:
+def started(config: Config, method: str, table: Replicate) -> Iterator[Callable[..., Fit]]:
     """Load and warm up a method, and give the function that fits it on one thread."""
     entry = config["methods"][method]
     with parallel_config(backend="sequential"), Method(entry, config["map"]) as loaded:
-        loaded.warm_up(grid)
+        censored = "censored" in config["missingness"]["mechanisms"]
+        loaded.warm_up(table.grid, bool(table.levels), censored)
         with threadpool_limits(1):
             yield loaded.fit
 
@@ -69,7 +71,7 @@ def _fits(plan: Plan, job: Job) -> Iterator[tuple[str, Record]]:
                 yield str(name), opened[path][str(name)]
                 continue
             if worker is None:
-                start = partial(started, config, job.method, cell.replicate.grid)
+                start = partial(started, config, job.method, cell.replicate)
                 worker = Worker(start, time_limit, plan.folder / job.log)
                 stack.callback(worker.close)
             outcome = worker.call(*fit_arguments(config, job.dataset, job.method, name, cell))
