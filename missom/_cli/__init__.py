@@ -20,9 +20,13 @@ def main(argv: Sequence[str] | None = None) -> int:
     args = parse_arguments(argv)
     try:
         with spared_from_collection() if argv is None else nullcontext():
-            from missom._cli import commands
+            from missom._cli import commands, progress
 
-        with warnings.catch_warnings(record=True) as caught:
+        # Progress is for the command line, not for a program that calls `main`.
+        with (
+            progress.reported() if argv is None else nullcontext(),
+            warnings.catch_warnings(record=True) as caught,
+        ):
             warnings.simplefilter("always", UserWarning)
             run = commands.impute if args.command == "impute" else commands.draw_map
             summary, notices = run(args)

@@ -23,7 +23,11 @@ _SAME = (
     "header",
 )
 FLAGS = {"missing_codes": "--missing", "limits": "--limit"} | {name: f"--{name}" for name in _SAME}
-_TRAINING_OPTIONS = ("grid", "topology", "toroidal", "epochs", "imputation", "columns", "include")
+_TRAINING_OPTIONS = (
+    "grid", "topology", "toroidal", "epochs", "imputation",
+    "columns", "include", "categories", "log",
+)  # fmt: skip
+_MOST_DRAWS = 1_000
 
 
 class _Parser(argparse.ArgumentParser):
@@ -79,6 +83,8 @@ def _add_column_options(parser: argparse.ArgumentParser) -> None:
         ("--columns", "A,B", "use only these names or patterns, such as 'LFQ*'"),
         ("--include", "A,B", "also use these, although they were taken to be IDs or text"),
         ("--exclude", "A,B", "leave these columns as they are"),
+        ("--categories", "auto|A,B", "also use and fill text that repeats, or these columns"),
+        ("--log", "auto|none|A,B", "columns on a log scale (default: auto, the skewed ones)"),
         ("--missing", "CODE", "one more entry that marks a gap, such as -999"),
         ("--below", "WORD", "an entry that means 'below the limit', such as '<LOD', ND or 0"),
     ]:
@@ -93,6 +99,11 @@ def _add_fill_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("the filled cells").add_argument
     add("--all-digits", action="store_true", help="do not round them to their column's precision")
     add("--keep-empty-rows", action="store_true", help="do not fill the rows that have no value")
+    add("--mask", type=Path, metavar="FILE", help="write a table with 1 in them and 0 elsewhere")
+    add(
+        "--draws", type=_at_least(1), default=0, metavar="N",
+        help="also write N tables for multiple imputation, as NAME_01 and so on",
+    )  # fmt: skip
 
 
 def _add_map_options(parser: argparse.ArgumentParser) -> None:
@@ -100,7 +111,7 @@ def _add_map_options(parser: argparse.ArgumentParser) -> None:
     add("--grid", type=_grid, metavar="XxY", help="such as 9x7 (default: from the number of rows)")
     add("--topology", choices=["hexagonal", "rectangular"], help="default: hexagonal")
     add("--toroidal", action="store_true", help="join opposite edges")
-    add("--epochs", type=_at_least(1), metavar="N", help="passes over the rows (default: 100)")
+    add("--epochs", type=_at_least(1), metavar="N", help="passes over the rows (default: by size)")
     add("--seed", type=_at_least(0), default=0, metavar="N", help="default: 0")
     add(
         "--imputation", choices=["auto", "neighborhood", "posterior"],
@@ -133,6 +144,8 @@ def _check_combinations(args: argparse.Namespace, parser: argparse.ArgumentParse
     for name in _TRAINING_OPTIONS if args.model else ():
         if getattr(args, name):
             parser.error(f"--{name} cannot be combined with --model, which fixes it")
+    if args.draws > _MOST_DRAWS:
+        parser.error(f"--draws is limited to {_MOST_DRAWS:,}")
     if args.uncertainty and args.imputation == "neighborhood":
         parser.error("--uncertainty needs --imputation posterior")
     if args.imputation == "auto" and args.repeats == 0:

@@ -1,4 +1,4 @@
-"""From the options to the numbers that the map sees."""
+"""From the options to the columns that the map sees."""
 
 from argparse import Namespace
 from dataclasses import dataclass
@@ -9,12 +9,13 @@ from numpy.typing import NDArray
 
 from missom import MissSOM
 from missom._cli.arguments import FLAGS
+from missom._columns.categories import MAX_LEVELS, find_categories
 from missom._io import FileTable, TableError, load_table
 from missom._io.cells import name_of
 from missom._io.columns import Column
 from missom._io.errors import counted, listed, respell
 from missom._io.notices import about
-from missom._shared.types import Ints
+from missom._shared.types import Floats, Ints
 
 _REASONS = {"number": "not in the model", "empty": "empty", "id": "ID", "text": "text"}
 
@@ -24,7 +25,9 @@ class Data:
     """A table, the columns of it that steer the map, and why the others do not."""
 
     table: FileTable
-    numbers: pd.DataFrame
+    frame: pd.DataFrame  # float64 and categories
+    bounds: dict[str, Floats]  # lower and upper, or nothing
+    log_columns: list[str] | None  # None leaves the choice open
     left_out: dict[str, str]
     label: str | None
     notices: list[str]
@@ -32,7 +35,15 @@ class Data:
 
     @property
     def n_gaps(self) -> int:
-        return int(self.numbers.isna().to_numpy()[~self.kept_empty].sum())
+        return int(
+            self.frame.size - self.frame.count().sum() - self.kept_empty.sum() * self.frame.shape[1]
+        )
+
+    @property
+    def naming(self) -> list[str]:
+        """The columns that take no part in the map, but help to tell which row is which."""
+        columns = self.table.columns
+        return [n for n in self.left_out if n == self.label or columns[n].kind in ("id", "text")]
 
 
 def load_data(args: Namespace, model: MissSOM | None) -> Data:
@@ -56,40 +67,88 @@ def load_data(args: Namespace, model: MissSOM | None) -> Data:
     added = _column_names(table, args.include)
     named = {*asked, *added}
     if model is not None:
-        numbers = _numbers_for(model, table, left_out)
-    elif asked or added:
-        usual = [name for name, column in table.columns.items() if column.kind == "number"]
-        wanted = dict.fromkeys((asked or usual) + added)
-        # In the file's order, so that the result does not depend on how the list was typed.
-        names = [name for name, c in table.columns.items() if name in wanted and c.kind != "empty"]
-        if not names:
-            raise TableError(f"There are no values in {listed(list(wanted))}.")
-        numbers = table.numeric(names, left_out)
+        frame = _frame_for(model, table, left_out)
     else:
-        numbers = table.numeric(None, left_out)
+        categories = _categories(table, args.categories, left_out, named if asked else None)
+        named |= set(categories)
+        frame = _frame(table, named, categories, left_out, with_usual=not asked)
 
     passed_over = []
     for name, column in table.columns.items():
-        if name in numbers or name in left_out:
+        if name in frame or name in left_out:
             continue
         if asked and name not in named:
             left_out[name] = "not asked for"
         else:
             left_out[name] = _REASONS[column.kind]
             passed_over.append(column)
-    is_empty = numbers.isna().all(axis=1).to_numpy(copy=True)
-    for name in numbers:
+    is_empty = frame.isna().all(axis=1).to_numpy(copy=True)
+    for name in frame:
         is_empty[table.columns[name].bounded] = False
     in_order = {name: left_out[name] for name in table.names if name in left_out}
-    data = Data(table, numbers, in_order, label, [], is_empty & args.keep_empty_rows)
+    bounds = dict(zip(("lower", "upper"), table.bounds(list(frame)) or (), strict=False))
+    logs = _log_columns(table, args.log, frame)
+    data = Data(table, frame, bounds, logs, in_order, label, [], is_empty & args.keep_empty_rows)
     notices = table.file_notices + _column_notices(data, passed_over, is_training=model is None)
     notices += _row_notices(table, np.flatnonzero(is_empty), args.keep_empty_rows)
     data.notices += [respell(notice, FLAGS) for notice in notices]
     return data
 
 
+def _frame(
+    table: FileTable,
+    named: set[str],
+    categories: list[str],
+    left_out: dict[str, str],
+    with_usual: bool,
+) -> pd.DataFrame:
+    if not named:
+        return table.numeric(None, left_out)
+    # In the file's order, so that the result does not depend on how the list was typed.
+    names = [
+        name
+        for name, column in table.columns.items()
+        if (name in named or (with_usual and column.kind == "number")) and column.kind != "empty"
+    ]
+    if not names:
+        raise TableError(f"There are no values in {listed(sorted(named))}.")
+    used = [name for name in names if name not in left_out]
+    return table.frame(used, categories) if used else table.numeric(names, left_out)
+
+
+def _categories(
+    table: FileTable, options: list[str], left_out: dict[str, str], among: set[str] | None
+) -> list[str]:
+    """The columns that were named, and for "auto" those of text that repeats."""
+    names = _column_names(table, [text for text in options if text != "auto"])
+    names = [name for name in names if name not in left_out]
+    if many := [name for name in names if table.labels(name).nunique() > MAX_LEVELS]:
+        raise TableError(
+            f"A category has at most {MAX_LEVELS} levels, but there are more in {listed(many)}."
+        )
+    for name, column in table.columns.items() if "auto" in options else ():
+        if column.kind == "text" and name not in left_out and (among is None or name in among):
+            labels = table.labels(name).dropna()
+            if not labels.is_unique and find_categories(labels.to_frame(), "from_dtype").levels:
+                names.append(name)
+    return names
+
+
+def _log_columns(table: FileTable, options: list[str], frame: pd.DataFrame) -> list[str] | None:
+    if options in ([], ["auto"]):
+        return None
+    names = [] if options == ["none"] else _column_names(table, options)
+    unfit = [n for n in names if n not in frame or frame[n].dtype != float or frame[n].min() < 0]
+    if unfit:
+        raise TableError(
+            f"--log cannot take {listed(unfit)}: it needs columns of numbers that are used "
+            "and have no negative value."
+        )
+    return names
+
+
 def _column_notices(data: Data, passed_over: list[Column], is_training: bool) -> list[str]:
-    table, numbers = data.table, data.numbers
+    table, numbers = data.table, data.frame.select_dtypes("float64")
     measured = [name for name in numbers if table.columns[name].kind == "number"]
     explained = [column.name for column in passed_over if column.kind != "number" and is_training]
     notices = table.notices_about(measured + explained)
@@ -103,7 +162,7 @@ def _column_notices(data: Data, passed_over: list[Column], is_training: bool) ->
         "has no values to learn from and stays empty.",
         "have no values to learn from and stay empty.",
     )
-    if is_training and numbers.shape[1] == 1:
+    if is_training and data.frame.shape[1] == 1:
         notices.append("With one column there is nothing to go by but its mean.")
     if is_training and (constant := list(numbers.columns[numbers.min() == numbers.max()])):
         notices.append(f"Only one value occurs in {listed(constant)}; any gaps there get it too.")
@@ -128,7 +187,7 @@ def _column_names(table: FileTable, options: list[str]) -> list[str]:
     return table.select(name for names in parts for name in names)
 
 
-def _numbers_for(model: MissSOM, table: FileTable, left_out: dict[str, str]) -> pd.DataFrame:
+def _frame_for(model: MissSOM, table: FileTable, left_out: dict[str, str]) -> pd.DataFrame:
     if not hasattr(model, "feature_names_in_"):
         numbers = table.numeric(None, left_out)
         if numbers.shape[1] != model.n_features_in_:
@@ -145,4 +204,5 @@ def _numbers_for(model: MissSOM, table: FileTable, left_out: dict[str, str]) -> 
     names = [table.column(name).name for name in model.feature_names_in_]
     if refused := [name for name in names if name in left_out]:
         raise TableError(f"The model needs {listed(refused)}, which cannot be left out.")
-    return table.numeric(names)
+    ignored = [name for name, skip in zip(names, model.ignored_features_, strict=True) if skip]
+    return table.frame(names, [names[position] for position in model.categories_] + ignored)

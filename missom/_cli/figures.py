@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from missom import plots
 from missom._cli.data import Data
-from missom._cli.fitting import Fit
+from missom._cli.fitting import Filling, inputs_for
 from missom._shared.types import Ints
 
 _CAPTIONS = {
@@ -38,24 +38,24 @@ class Picture:
     png: bytes
 
 
-def draw_all(data: Data, fit: Fit, clusters: Ints) -> tuple[list[Picture], list[str]]:
+def draw_all(data: Data, fit: Filling, clusters: Ints) -> tuple[list[Picture], list[str]]:
     """Return the pictures and any notices."""
-    som, rows = fit.som, fit.inputs
+    som, rows = fit.som, inputs_for(fit.som, data)
 
     def outlined(ax: Axes) -> Axes:
         return plots.cluster_boundaries(som, clusters, ax=ax)
 
     panels: dict[str, Callable[[Axes], object]] = {
         "labels": lambda ax: outlined(
-            plots.rows_by_label(som, rows, data.table.labels(data.label), ax=ax)
+            plots.rows_by_label(som, labels=data.table.labels(data.label), ax=ax, **rows)
         ),
         "clusters": outlined,
         "u-matrix": lambda ax: plots.u_matrix(som, ax=ax),
-        "counts": lambda ax: plots.counts(som, rows, ax=ax),
-        "quality": lambda ax: plots.quality(som, rows, ax=ax),
-        "missing-share": lambda ax: plots.missing_share(som, rows, ax=ax),
+        "counts": lambda ax: plots.counts(som, ax=ax, **rows),
+        "quality": lambda ax: plots.quality(som, ax=ax, **rows),
+        "missing-share": lambda ax: plots.missing_share(som, ax=ax, **rows),
         "code-profiles": lambda ax: plots.code_profiles(som, ax=ax),
-        "missing-pattern": lambda ax: plots.missing_pattern(data.numbers, ax=ax),
+        "missing-pattern": lambda ax: plots.missing_pattern(data.frame, ax=ax),
         "training-curve": lambda ax: plots.training_curve(som, ax=ax),
     }
     if data.label is None:
@@ -79,7 +79,7 @@ def draw_all(data: Data, fit: Fit, clusters: Ints) -> tuple[list[Picture], list[
     return pictures, list(dict.fromkeys(notices))
 
 
-def _component_planes(fit: Fit) -> Figure:
+def _component_planes(fit: Filling) -> Figure:
     count = min(fit.som.n_features_in_, _MOST_PLANES)
     across = min(count, _PLANES_PER_ROW)
     down = math.ceil(count / across)

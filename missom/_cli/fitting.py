@@ -1,6 +1,5 @@
 """Fitting or applying a map, estimating its error and choosing the imputation rule."""
 
-import sys
 import warnings
 from argparse import Namespace
 from dataclasses import dataclass
@@ -8,34 +7,40 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from sklearn.base import clone
 
 from missom import Grid, MissSOM
 from missom._cli.data import Data
+from missom._cli.effort import HIDDEN_SHARE, Effort, effort_for
+from missom._cli.progress import step
+from missom._columns.schema import learn
 from missom._holdout import Fill, can_hide, holdout_errors
-from missom._shared.types import Floats
+from missom._shared.types import Bools, Ints
 
 MAX_CODE_CELLS = 10_000_000
 MAX_DRAWN_UNITS = 10_000
 MAX_EPOCHS = 100_000
 
 _RULES = ("neighborhood", "posterior")
-_HIDDEN_SHARE = 0.1
-_ENOUGH_HIDDEN_PER_COLUMN = 50
-_MOST_REPEATS = 5
-_CELLS_WORTH_A_PROGRESS_BAR = 200_000
+_CELLS_AT_ONCE = 2_000_000
+
+Part = dict[str, Any]  # X and its bounds, as keywords for a method of the map
 
 
 @dataclass
-class Fit:
+class Filling:
     """A map, and the table as it fills it."""
 
     som: MissSOM
-    inputs: Any  # the table's numbers under the names that the map knows
     filled: pd.DataFrame
     errors: pd.DataFrame | None
-    origin: str
-    reason: str  # why the map has its imputation rule
+    facts: dict[str, str]
+
+
+def inputs_for(som: MissSOM, data: Data, rows: Ints | slice = slice(None)) -> Part:
+    """Some rows and their bounds, under the names that a fitted map knows."""
+    part = _part(data, rows)
+    names = getattr(som, "feature_names_in_", range(som.n_features_in_))
+    return part | {"X": part["X"].set_axis(names, axis=1)}
 
 
 def check_limits(args: Namespace, data: Data, model: MissSOM | None) -> None:
@@ -45,9 +50,9 @@ def check_limits(args: Namespace, data: Data, model: MissSOM | None) -> None:
     if model is None and not args.grid:
         return
     units = model.grid_.n_units if model is not None else Grid(*args.grid).n_units
-    if units * data.numbers.shape[1] > MAX_CODE_CELLS:
+    if units * data.frame.shape[1] > MAX_CODE_CELLS:
         raise ValueError(
-            f"{units:,} units times {data.numbers.shape[1]:,} columns is past the limit of "
+            f"{units:,} units times {data.frame.shape[1]:,} columns is past the limit of "
             f"{MAX_CODE_CELLS:,}. Use a smaller --grid."
         )
     if args.command == "map" and units > MAX_DRAWN_UNITS:
@@ -56,24 +61,28 @@ def check_limits(args: Namespace, data: Data, model: MissSOM | None) -> None:
         raise ValueError(f"--clusters {args.clusters} is more than the map's {units:,} units.")
 
 
-def fit_map(args: Namespace, data: Data) -> Fit:
+def fit_map(args: Namespace, data: Data) -> Filling:
     """Fit a new map, with the rule that was asked for or that does better on hidden cells."""
-    given = {name: value for name in ("topology", "epochs") if (value := getattr(args, name))}
+    shape = {"topology": args.topology or "hexagonal", "toroidal": args.toroidal}
+    grid = Grid(*args.grid, **shape) if args.grid else Grid.for_rows(len(data.frame), **shape)
+    effort = effort_for(args, data.frame, grid)
+    training = _part(data, effort.rows)
     som = MissSOM(
-        args.grid,
-        toroidal=args.toroidal,
+        (grid.xdim, grid.ydim),
+        log_features=_log_columns(data, training),
         random_state=args.seed,
-        verbose=sys.stderr.isatty() and data.numbers.size > _CELLS_WORTH_A_PROGRESS_BAR,
-        **given,
+        **shape | effort.settings,
     )
     rules, reason = _allowed_rules(args, data)
 
-    def fill(masked: Any, *_: Any) -> dict[str, Floats]:
+    def fill(masked: pd.DataFrame, lower: Any, upper: Any) -> dict[str, Any]:
+        part = {"X": masked, "lower": lower, "upper": upper}
         # The map is the same under both rules, so one fit serves them both.
-        trial = clone(som).set_params(imputation=rules[-1]).fit(masked)
-        return {rule: trial.set_params(imputation=rule).transform(masked) for rule in rules}
+        som.set_params(imputation=rules[-1]).fit(**_starting_with(part, training))
+        return {rule: som.set_params(imputation=rule).transform(**part) for rule in rules}
 
-    errors = _estimate(args, data, fill)
+    with step("Fitting the map" if effort.n_spared else "Estimating the error"):
+        errors = _estimate(args, effort, fill, som, training)
     rule = rules[0]
     if len(errors) > 1:
         scores = {name: _relative_error(table) for name, table in errors.items()}
@@ -83,26 +92,65 @@ def fit_map(args: Namespace, data: Data) -> Fit:
                 f"chosen on hidden cells (error {scores[rule]:.2f} of the mean's; "
                 f"{other} {scores[other]:.2f})"
             )
-    som.set_params(imputation=rule).fit(data.numbers).set_params(verbose=False)
-    filled = som.transform(data.numbers)
-    return Fit(som, data.numbers, filled, errors.get(rule), f"seed {args.seed}", reason)
+    som.set_params(imputation=rule)
+    if not (errors and effort.n_spared):
+        with step("Fitting the map"):
+            som.fit(**training)
+    facts = _facts(som, f"seed {args.seed}", reason, effort.description)
+    return Filling(som, _filled(som, data), errors.get(rule), facts)
 
 
-def apply_model(args: Namespace, data: Data, som: MissSOM) -> Fit:
+def apply_model(args: Namespace, data: Data, som: MissSOM) -> Filling:
     """Fill the table from a saved map, which is not refitted."""
     if args.uncertainty and som.imputation != "posterior":
         raise ValueError("--uncertainty needs a model that was saved with --imputation posterior.")
 
-    def named(values: Floats) -> Any:
-        names = getattr(som, "feature_names_in_", None)
-        return values if names is None else pd.DataFrame(values, columns=names)
+    def fill(masked: pd.DataFrame, lower: Any, upper: Any) -> dict[str, Any]:
+        return {"model": som.transform(masked, lower=lower, upper=upper)}
 
-    inputs = named(data.numbers.to_numpy())
-    filled = pd.DataFrame(np.asarray(som.transform(inputs)), columns=data.numbers.columns)
-    errors = _estimate(args, data, lambda X, *_: {"model": np.asarray(som.transform(named(X)))})
+    effort = effort_for(args, data.frame, som.grid_)
+    filled = _filled(som, data)
+    # What the model made of the columns, which its parameters may have left open.
+    kinds = MissSOM(
+        categorical_features=[*som.categories_, *np.flatnonzero(som.ignored_features_)],
+        log_features=som.log_features_ & ~_has_negatives(data.frame),
+    )
+    with step("Estimating the error"):
+        errors = _estimate(args, effort, fill, kinds, inputs_for(som, data, effort.rows))
     if errors:
         data.notices.append("The estimated error is too low if the model was fitted to these rows.")
-    return Fit(som, inputs, filled, errors.get("model"), f"from {args.model.name}", "as saved")
+    return Filling(
+        som, filled, errors.get("model"), _facts(som, f"from {args.model.name}", "as saved")
+    )
+
+
+def _part(data: Data, rows: Ints | slice) -> Part:
+    return {"X": data.frame.iloc[rows]} | {side: ends[rows] for side, ends in data.bounds.items()}
+
+
+def _starting_with(first: Part, whole: Part) -> Part:
+    """`whole`, with `first` in place of as many of its rows."""
+    start = len(first["X"])
+    bounds = [side for side in whole if side != "X" and first[side] is not None]
+    return (
+        whole
+        | {"X": pd.concat([first["X"], whole["X"].iloc[start:]])}
+        | {side: np.vstack([first[side], whole[side][start:]]) for side in bounds}
+    )
+
+
+def _has_negatives(frame: pd.DataFrame) -> Bools:
+    return frame.min(numeric_only=True).reindex(frame.columns).lt(0).to_numpy(bool)
+
+
+def _log_columns(data: Data, training: Part) -> list[str] | None:
+    """Settle them once, so that every round of the estimate has the same."""
+    if data.log_columns is not None:
+        return data.log_columns or None
+    with warnings.catch_warnings(action="ignore", category=UserWarning):  # The fit gives them.
+        bounds = training.get("lower"), training.get("upper")
+        chosen = learn(training["X"], "from_dtype", "auto", *bounds).schema.logs.chosen
+    return list(data.frame.columns[chosen & ~_has_negatives(data.frame)]) or None
 
 
 def _allowed_rules(args: Namespace, data: Data) -> tuple[tuple[str, ...], str]:
@@ -111,23 +159,60 @@ def _allowed_rules(args: Namespace, data: Data) -> tuple[tuple[str, ...], str]:
         return (args.imputation,), "as asked"
     if args.uncertainty:
         return ("posterior",), "which --uncertainty needs"
+    if data.bounds:
+        return ("posterior",), "which suits values beyond a limit"
     return _RULES, "since no hidden cells decided between the rules"
 
 
-def _estimate(args: Namespace, data: Data, fill: Fill) -> dict[str, pd.DataFrame]:
-    values = data.numbers.to_numpy()
-    repeats = args.repeats
-    if repeats is None:
-        per_column = _HIDDEN_SHARE * (values.size - data.n_gaps) / values.shape[1]
-        repeats = min(max(round(_ENOUGH_HIDDEN_PER_COLUMN / max(per_column, 1)), 1), _MOST_REPEATS)
-    if not repeats or not can_hide(values):
+def _estimate(
+    args: Namespace, effort: Effort, fill: Fill, som: MissSOM, part: Part
+) -> dict[str, pd.DataFrame]:
+    part = {key: rows[: effort.n_spared or None] for key, rows in part.items()}
+    if not effort.repeats or not can_hide(part["X"]):
         return {}
-    # The final fit gives the same warnings, with the true numbers in them.
-    with warnings.catch_warnings(action="ignore", category=UserWarning):
+    with warnings.catch_warnings():
+        if not effort.n_spared:  # The final fit warns too, with the true numbers.
+            warnings.simplefilter("ignore", UserWarning)
         rng = np.random.default_rng([args.seed, 1])  # Apart from the map's own stream.
-        return holdout_errors(fill, MissSOM(), values, _HIDDEN_SHARE, repeats, rng)
+        return holdout_errors(
+            fill, som, share=HIDDEN_SHARE, repeats=effort.repeats, rng=rng, **part
+        )
 
 
 def _relative_error(errors: pd.DataFrame) -> float:
     """The error as a share of the mean's, with an equal say for every column in any unit."""
     return float(np.sqrt((errors["ratio"] ** 2).mean()))
+
+
+def _filled(som: MissSOM, data: Data) -> pd.DataFrame:
+    """Fill a part at a time, so that a long table is in memory twice and no more."""
+    n_rows, n_columns = data.frame.shape
+    size = max(_CELLS_AT_ONCE // n_columns, 1)
+    parts = []
+    with step("Filling the gaps"):
+        numbers = np.empty((n_rows, n_columns), order="F")
+        is_number = (data.frame.dtypes == np.float64).to_numpy()
+        for start in range(0, n_rows, size):
+            rows = slice(start, start + size)
+            part = som.transform(**inputs_for(som, data, rows))
+            numbers[rows, is_number] = part.iloc[:, is_number]
+            if not np.isfinite(numbers[rows, is_number & ~som.ignored_features_]).all():
+                raise ValueError("The values are too large to compute with. Use a larger unit.")
+            parts.append(part.iloc[:, ~is_number].copy())
+    numbers[data.kept_empty] = np.nan
+    filled = pd.DataFrame(numbers, columns=data.frame.columns, copy=False)
+    for position, (_, levels) in zip(
+        np.flatnonzero(~is_number), pd.concat(parts).items(), strict=True
+    ):
+        filled.isetitem(position, levels.astype("category").mask(data.kept_empty))
+    return filled
+
+
+def _facts(som: MissSOM, origin: str, reason: str, effort: str = "") -> dict[str, str]:
+    grid = som.grid_
+    shape = grid.topology + (", toroidal" if grid.toroidal else "")
+    return {
+        "Map": f"{grid.xdim}x{grid.ydim}, {shape}, {origin}",
+        "By size": effort,
+        "Rule": f"{som.imputation}, {reason}",
+    }

@@ -9,9 +9,10 @@ import pandas as pd
 
 from missom._cli.data import Data
 from missom._cli.figures import Picture
-from missom._cli.fitting import Fit
+from missom._cli.fitting import Filling, inputs_for
 from missom._cli.placement import Placement
-from missom._cli.summary import ERROR_HEADINGS, digits, error_rows
+from missom._cli.summary import ERROR_HEADINGS, digits, error_notes, error_rows
+from missom._io.precision import rounded_fills
 from missom.plots._explorer import Rows, render
 
 _FARTHEST_ROWS = 10
@@ -20,11 +21,12 @@ _MOST_NAME_COLUMNS = 3
 
 def render_page(
     data: Data,
-    fit: Fit,
+    fit: Filling,
     placed: Placement,
     pictures: Sequence[Picture],
     facts: Mapping[str, str],
     notices: Sequence[str],
+    all_digits: bool,
 ) -> str:
     """One HTML document that needs no other file: the explorer, then the plots and tables."""
     environment = jinja2.Environment(
@@ -35,54 +37,71 @@ def render_page(
         lstrip_blocks=True,
     )
     environment.filters["base64"] = lambda content: base64.b64encode(content).decode()
-    errors = error_rows(data, fit)
+    errors, filled = error_rows(data, fit), _as_written(data, fit.filled, all_digits)
     below = environment.get_template("page.html.jinja").render(
         facts=facts,
         notices=list(dict.fromkeys(notices)),
         pictures=pictures,
         errors=[ERROR_HEADINGS, *errors] if errors else [],
-        clusters=_cluster_means(fit, placed),
+        error_notes=error_notes(data, fit),
+        clusters=_cluster_summaries(fit, placed, filled),
         farthest=_farthest_rows(data, placed),
     )
     title = f"Map of {data.table.sheet.path.name}"
-    return render(_explored_rows(data, fit, placed), placed.clusters, title, below)
+    return render(_explored_rows(data, fit, placed, filled), placed.clusters, title, below)
 
 
-def _explored_rows(data: Data, fit: Fit, placed: Placement) -> Rows:
-    texts = {name: [text or None for text in data.table.text(name)] for name in _naming(data)}
+def _explored_rows(data: Data, fit: Filling, placed: Placement, filled: pd.DataFrame) -> Rows:
+    texts = {name: [text or None for text in data.table.text(name)] for name in data.naming}
     return Rows(
         fit.som,
-        pd.DataFrame(fit.inputs),
-        fit.filled,
+        inputs_for(fit.som, data)["X"],
+        filled,
         placed.units,
-        others=pd.DataFrame(texts, index=fit.filled.index),
+        others=pd.DataFrame(texts, index=filled.index),
         label=data.table.labels(data.label) if data.label else None,
         errors=fit.errors,
+        bounds=data.bounds,
     )
 
 
-def _naming(data: Data) -> list[str]:
-    """The columns that help to tell which row is which."""
-    columns = data.table.columns
-    return [n for n in data.left_out if n == data.label or columns[n].kind in ("id", "text")]
+def _as_written(data: Data, filled: pd.DataFrame, all_digits: bool) -> pd.DataFrame:
+    """The table with its fills rounded as in the filled file."""
+    columns = dict(filled.items())
+    for name, column in filled.select_dtypes("float64").items():
+        source, values = data.table.columns[name], column.to_numpy(copy=True)
+        rows = np.flatnonzero(source.gaps & ~np.isnan(values))
+        values[rows] = rounded_fills(source, rows, values[rows], all_digits)[0]
+        columns[name] = values
+    return pd.DataFrame(columns)
 
 
-def _cluster_means(fit: Fit, placed: Placement) -> list[list[str]]:
-    groups = fit.filled.groupby(placed.rows["cluster"].astype(float).to_numpy())
-    means = groups.mean()
-    rows = [["cluster", *(f"{cluster:.0f}" for cluster in means.index)]]
-    rows.append(["number of rows", *(f"{size:,}" for size in groups.size())])
-    for name, values in means.items():
+def _cluster_summaries(fit: Filling, placed: Placement, filled: pd.DataFrame) -> list[list[str]]:
+    is_placed = placed.units >= 0
+    of_row, filled = placed.clusters[placed.units[is_placed]], filled[is_placed]
+    clusters, sizes = np.unique(of_row, return_counts=True)
+    rows = [["cluster", *map(str, clusters)], ["number of rows", *(f"{n:,}" for n in sizes)]]
+    for (name, column), is_log in zip(filled.items(), fit.som.log_features_, strict=True):
+        groups = column.groupby(of_row)
+        if column.dtype == "category":
+            rows.append([name, *(_commonest(levels) for _, levels in groups)])
+            continue
+        centres = groups.median() if is_log else groups.mean()
         # Enough digits to tell the means apart, also near 1e12 with a spread of 1.
-        spread, size = np.ptp(fit.filled[name].to_numpy()), values.abs().max()
+        spread, size = column.max() - column.min(), centres.abs().max()
         extra = max(round(np.log10(size / spread)), 0) if spread > 0 and size > 0 else 0
-        rows.append([name, *(digits(value, min(3 + extra, 17)) for value in values)])
+        rows.append([name, *(digits(value, min(3 + extra, 17)) for value in centres)])
     return rows
+
+
+def _commonest(levels: pd.Series) -> str:
+    shares = levels.value_counts(normalize=True)
+    return f"{shares.index[0]} ({shares.iloc[0]:.0%})" if levels.count() else "-"
 
 
 def _farthest_rows(data: Data, placed: Placement) -> list[list[str]]:
     table = data.table
-    names = _naming(data)[:_MOST_NAME_COLUMNS]
+    names = data.naming[:_MOST_NAME_COLUMNS]
     farthest = placed.rows.astype(float).dropna().nlargest(_FARTHEST_ROWS, "distance")
     rows = [["in the file", *names, "unit", "cluster", "distance"]]
     texts = [table.text(name) for name in names]

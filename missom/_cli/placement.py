@@ -1,15 +1,17 @@
 """Where each row lies on the map, and the clusters of units."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from missom._cli.data import Data
-from missom._cli.fitting import Fit
+from missom._cli.fitting import Filling, inputs_for
 from missom._shared.types import Ints
 from missom.plots._clusters import MOST_CLUSTERS, best_clusters
-from missom.plots._common import row_units
+from missom.plots._common import level_text, row_units
+from missom.plots._variables import variables_of
 
 
 @dataclass
@@ -22,19 +24,19 @@ class Placement:
     facts: dict[str, str]
 
 
-def place_rows(data: Data, fit: Fit, n_clusters: int | None) -> Placement:
+def place_rows(data: Data, fit: Filling, n_clusters: int | None) -> Placement:
     """Cluster the units and assign the rows."""
-    som = fit.som
+    som, inputs = fit.som, inputs_for(fit.som, data)
     clusters = best_clusters(som) if n_clusters is None else som.cluster_units(n_clusters)
-    units = row_units(som, fit.inputs)
+    units = row_units(som, **inputs)
     rows = pd.DataFrame(
         {
             "unit": units,
             "x": units % som.grid_.xdim,
             "y": units // som.grid_.xdim,
             "cluster": clusters[units],
-            "distance": np.asarray(som.winner_distance(fit.inputs)),
-            "gaps": data.numbers.isna().to_numpy().sum(axis=1),
+            "distance": np.asarray(som.winner_distance(**inputs)),
+            "gaps": data.frame.isna().to_numpy().sum(axis=1),
         }
     )
     is_placed = units >= 0
@@ -45,26 +47,33 @@ def place_rows(data: Data, fit: Fit, n_clusters: int | None) -> Placement:
     facts = {"Clusters": f"{len(np.unique(clusters))}, {how}"}
     if is_placed.any() and som.grid_.n_units > 1:
         facts["Quality"] = (
-            f"quantization error {som.quantization_error(fit.inputs):.3g}, "
-            f"topographic error {som.topographic_error(fit.inputs):.3g}"
+            f"quantization error {som.quantization_error(**inputs):.3g}, "
+            f"topographic error {som.topographic_error(**inputs):.3g}"
         )
     return Placement(clusters, units, rows, facts)
 
 
-def code_columns(data: Data, fit: Fit, placed: Placement) -> dict[str, list[object]]:
-    """One row per unit: its place, cluster and number of rows, then its code."""
+def code_columns(data: Data, fit: Filling, placed: Placement) -> dict[str, Any]:
+    """One row per unit: its place, cluster and number of rows, then its code.
+
+    A category has its likeliest level, and a column for each level's share.
+    """
     grid = fit.som.grid_
     units = np.arange(grid.n_units)
-    about = {
+    columns: dict[str, Any] = {
         "unit": units,
         "x": units % grid.xdim,
         "y": units // grid.xdim,
         "cluster": placed.clusters,
         "rows": np.bincount(placed.units[placed.units >= 0], minlength=grid.n_units),
     }
-    columns = {name: values.tolist() for name, values in about.items()}
-    for name, values in zip(data.numbers.columns, fit.som.codes_.T, strict=True):
-        while name in columns:
-            name += "_input"
-        columns[name] = values.tolist()
+    for name, variable in zip(data.frame, variables_of(fit.som), strict=True):
+        parts = {name: variable.codes}
+        if levels := list(map(level_text, variable.levels)):
+            parts = {name: np.array(levels, object)[variable.codes.argmax(axis=1)]}
+            parts |= {f"{name}={level}": variable.codes[:, i] for i, level in enumerate(levels)}
+        for heading, values in parts.items():
+            while heading in columns:
+                heading += "_input"
+            columns[heading] = values
     return columns

@@ -2,49 +2,64 @@
 
 import textwrap
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 
 import numpy as np
 
 from missom._cli.data import Data
-from missom._cli.fitting import Fit
+from missom._cli.fitting import Filling
 from missom._io.errors import counted
 
 ERROR_HEADINGS = ("column", "gaps", "error", "mean's error", "ratio")
 _MOST_NAMES = 40
 
 
-def facts(data: Data, fit: Fit | None) -> dict[str, str]:
+def facts(data: Data, fit: Filling | None) -> dict[str, str]:
     """What was read, used and filled."""
-    table = data.table
+    table, frame, n_gaps = data.table, data.frame, data.n_gaps
     dialect = table.sheet.description + (", decimal comma" if table.decimal == "," else "")
+    categories = frame.select_dtypes("category").items()
     found = {
         "Read": f"{table.sheet.path.name}: {counted(len(table.rows), 'row')}, "
         f"{counted(len(table.columns), 'column')} ({dialect})",
-        "Used": f"{counted(data.numbers.shape[1], 'column')}: {_some(list(data.numbers))}",
+        "Used": f"{counted(frame.shape[1], 'column')}: {_some(list(frame))}",
+        "Category": _some([f"{n} ({counted(c.nunique(), 'level')})" for n, c in categories]),
+        "Log scale": _logs(data, fit),
         "Left out": _some([f"{name} ({reason})" for name, reason in data.left_out.items()]),
-        "Filled": f"{data.n_gaps:,} of {counted(data.numbers.size, 'cell')} "
-        f"({data.n_gaps / data.numbers.size:.1%})"
-        if data.n_gaps
+        "Filled": f"{n_gaps:,} of {counted(frame.size, 'cell')} ({n_gaps / frame.size:.1%})"
+        if n_gaps
         else "0 cells: the columns used have no gaps",
+        "Bounds": _bounds(data),
+        "Unfilled": _unfilled(data),
     }
-    if fit:
-        grid = fit.som.grid_
-        shape = grid.topology + (", toroidal" if grid.toroidal else "")
-        found["Map"] = f"{grid.xdim}x{grid.ydim}, {shape}, {fit.origin}"
-        found["Rule"] = f"{fit.som.imputation}, {fit.reason}"
-    return {heading: text for heading, text in found.items() if text}
+    return {heading: text for heading, text in (found | (fit.facts if fit else {})).items() if text}
 
 
-def error_rows(data: Data, fit: Fit) -> list[tuple[str, ...]]:
+def error_rows(data: Data, fit: Filling) -> list[tuple[str, ...]]:
     """The estimated error of each column, as text under `ERROR_HEADINGS`."""
     if fit.errors is None:
         return []
-    gaps = data.numbers.isna().sum()
+    gaps = len(data.frame) - data.frame.count()
     return [
-        (name, f"{count:,}", digits(row.rmse), digits(row.mean_rmse), digits(row.ratio, 2))
-        for (name, count), row in zip(gaps.items(), fit.errors.itertuples(), strict=True)
+        (name, f"{count:,}", *_error_texts(row), digits(row["ratio"], 2))
+        for (name, count), row in zip(gaps.items(), fit.errors.to_dict("records"), strict=True)
     ]
+
+
+def error_notes(data: Data, fit: Filling) -> list[str]:
+    """How to read the errors that are not in a column's unit, and what they do not cover."""
+    columns = () if fit.errors is None else fit.errors.columns
+    notes = {
+        "A percentage is the share of wrong levels, beside that of the commonest level.": (
+            "wrong_share" in columns
+        ),
+        "On a log scale, x2 means that fills are typically off by a factor of 2.": (
+            "log_rmse" in columns
+        ),
+        "Only measured cells can be hidden: this does not cover the cells beyond a limit.": (
+            bool(data.bounds)
+        ),
+    }
+    return [note for note, applies in notes.items() if applies]
 
 
 def digits(value: float, count: int = 3) -> str:
@@ -55,7 +70,10 @@ def digits(value: float, count: int = 3) -> str:
 
 
 def summarize(
-    data: Data, fit: Fit | None, written: Sequence[Path], more: Mapping[str, str] | None = None
+    data: Data,
+    fit: Filling | None,
+    written: Sequence[object],
+    more: Mapping[str, str] | None = None,
 ) -> str:
     """The text that a command prints."""
     overview = {**facts(data, fit), **(more or {}), "Wrote": ", ".join(map(str, written))}
@@ -76,7 +94,51 @@ def summarize(
         lines += ["", "Estimated error (RMSE on hidden cells), beside that of the column's mean:"]
         for name, *numbers in cells:
             lines.append("  ".join([name.ljust(widths[0]), *map(str.rjust, numbers, widths[1:])]))
+        lines += error_notes(data, fit)
     return "\n".join(lines)
+
+
+def _error_texts(errors: Mapping[str, float]) -> tuple[str, str]:
+    if not np.isnan(wrong := errors.get("wrong_share", np.nan)):
+        return f"{wrong:.0%}", f"{errors['mode_wrong_share']:.0%}"
+    if not np.isnan(log := errors.get("log_rmse", np.nan)):
+        return f"x{digits(np.exp(log))}", f"x{digits(np.exp(errors['mean_log_rmse']))}"
+    return digits(errors["rmse"]), digits(errors["mean_rmse"])
+
+
+def _logs(data: Data, fit: Filling | None) -> str:
+    if fit is None or not fit.som.log_features_.any():
+        return ""
+    names = _some(list(data.frame.columns[fit.som.log_features_]))
+    return f"{names}; their fills are medians (--log overrules the choice)"
+
+
+def _bounds(data: Data) -> str:
+    columns = [data.table.columns[name] for name in data.frame] if data.bounds else []
+    sides = {
+        "below": {column.name: column.n_below for column in columns},
+        "above": {column.name: column.n_above for column in columns},
+    }
+    return "; ".join(
+        f"{counted(sum(counts.values()), 'cell')} {side} a limit, in {_tally(counts)}"
+        for side, counts in sides.items()
+        if any(counts.values())
+    )
+
+
+def _unfilled(data: Data) -> str:
+    """The gaps that remain, and what would fill those in text."""
+    gaps = {name: int(data.table.columns[name].blanks.sum()) for name in data.left_out}
+    parts = [f"{counted(sum(gaps.values()), 'gap')} in {_tally(gaps)}"] * any(gaps.values())
+    if any(count and data.left_out[name] == "text" for name, count in gaps.items()):
+        parts.append("--categories auto fills text that repeats")
+    if n_kept := int(data.kept_empty.sum()):
+        parts.append(counted(n_kept, "empty row"))
+    return "; ".join(parts)
+
+
+def _tally(counts: Mapping[str, int]) -> str:
+    return _some([f"{name} ({count:,})" for name, count in counts.items() if count])
 
 
 def _some(names: list[str]) -> str:

@@ -102,20 +102,24 @@ def draw_values(
     return bar
 
 
-def draw_legend(ax: Axes, names: list[str], colours: list[Any], title: str | None = None) -> None:
-    """Name the colours, to the right of the map."""
-    if ax.figure.get_layout_engine() is None:
+def draw_legend(
+    ax: Axes, names: list[str], colours: list[Any], title: str | None = None, below: bool = False
+) -> None:
+    """Name the colours to the right of the map, or `below` it, which keeps panels in line."""
+    place: dict[str, Any] = {"loc": "center left", "bbox_to_anchor": (1, 0.5)}
+    if below:
+        place = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "ncols": 3, "columnspacing": 1}
+    elif ax.figure.get_layout_engine() is None:
         # Nothing else will make room for the legend.
         ax.set_position(ax.get_position(original=True).shrunk(0.75, 1))
     ax.legend(
         [Patch(facecolor=colour) for colour in colours],
-        [plain_text(name, 20) for name in names],
+        [plain_text(name, 12 if below else 20) for name in names],
         title=title,
-        loc="center left",
-        bbox_to_anchor=(1, 0.5),
         frameon=False,
         fontsize="small",
         handlelength=1,
+        **place,
     )
 
 

@@ -171,7 +171,7 @@ def _draw_plane(ax: Axes, grid: Grid, variable: Variable) -> Axes:
         faces = to_rgba_array(colours)[entries]
         faces[:, 3] = 0.2 + 0.8 * shares.clip(0, 1)
         draw_cells(ax, grid, title).set(facecolor=faces, edgecolor="white")
-        draw_legend(ax, names, colours)
+        draw_legend(ax, names, colours, below=True)
     elif variable.is_log:
         draw_values(ax, grid, positive(variable.codes), title, "log scale", is_log=True)
     else:

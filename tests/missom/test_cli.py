@@ -119,7 +119,7 @@ def test_the_command_reports_and_agrees_with_the_library(run):
 def test_the_better_rule_is_chosen(impute, monkeypatch, spoiled, chosen):
     honest = MissSOM.transform
     monkeypatch.setattr(
-        MissSOM, "transform", lambda som, X: honest(som, X) + 100 * (som.imputation == spoiled)
+        MissSOM, "transform", lambda som, X, **_: honest(som, X) + 100 * (som.imputation == spoiled)
     )
     assert f"{chosen}, chosen on hidden cells" in impute(WINE)[1].out
 

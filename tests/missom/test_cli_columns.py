@@ -1,0 +1,191 @@
+"""The commands on categories, limits, skew and large tables."""
+
+import io
+import re
+import shutil
+import time
+from pathlib import Path
+
+import numba
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+from missom import MissSOM
+from missom._cli import effort, fitting, main, progress
+
+ROOT = Path(__file__).parents[2]
+LABORATORY = "--below <LOD --limit Hg=0.02 --categories auto --epochs 10"
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    shutil.copy(ROOT / "examples" / "assays.csv", tmp_path)
+
+
+@pytest.fixture
+def impute(capsys):
+    def run(name, options="", status=0):
+        path = name if Path(name).exists() else ROOT / "tests" / "data" / "cases" / name
+        returned = main(["impute", str(path), "-o", "out.csv", *options.split()])
+        printed = capsys.readouterr()
+        assert returned == status, printed.err
+        said = " ".join((printed.out + printed.err).split())
+        return said if status else (as_text(path), as_text("out.csv"), said)
+
+    return run
+
+
+def as_text(path):
+    return pd.read_csv(path, dtype=str)
+
+
+def test_fills_have_their_columns_precision_and_text_is_opt_in(impute):
+    _, filled, said = impute("discrete-and-text.csv")
+    assert filled["smoker"][1] == "1"
+    assert filled["q1"][4] in "234"
+    assert re.fullmatch(r"\d\d\.\d", filled["weight"][6])
+    assert filled["region"].isna().sum() == 2
+    assert "Unfilled 2 gaps in region (2); --categories auto" in said
+    assert len(impute("discrete-and-text.csv", "--all-digits")[1]["weight"][6]) > 10
+
+    _, filled, said = impute("discrete-and-text.csv", "--categories auto --categories smoker")
+    assert filled["region"][[8, 11]].tolist() == ["north", "north"]
+    assert filled["smoker"][1] == "1"
+    assert "smoker (2 levels), region (2 levels)" in said
+    assert "resp (text)" in said
+    assert "Unfilled" not in said
+    assert re.search(r"region 2 \d+% \d+% ", said)
+
+
+def test_numeric_codes_are_filled_with_a_code(impute):
+    rng = np.random.default_rng(0)
+    site = rng.choice([10, 20, 90], 90)
+    frame = pd.DataFrame({"site": site, "x": (site == 20) * 9 + rng.normal(size=90)})
+    frame.assign(site=frame["site"].astype("Int64")[30:]).to_csv("in.csv", index=False)
+    filled = impute("in.csv", "--categories site --epochs 10")[1]["site"]
+    assert set(filled) == {"10", "20", "90"}
+    assert_array_equal(filled == "20", site == 20)
+
+
+def test_bounds_need_no_option(impute):
+    given, filled, said = impute("detection-limit.csv")
+    below, above = given["Cd"] == "<0.05", given["Zn"] == ">400"
+    assert filled["Cd"][below].astype(float).between(0, 0.05, "neither").all()
+    assert (filled["Zn"][above].astype(float) > 400).all()
+    assert f"{below.sum()} cells below a limit, in Cd" in said
+    assert f"{above.sum()} cells above a limit, in Zn" in said
+    assert "does not cover the cells beyond a limit" in said
+
+
+def test_skewed_columns_get_a_log_scale_unless_overruled(impute):
+    _, filled, said = impute("skewed-intensities.csv")
+    assert 14 < float(filled["run_b"][0]) < 28
+    assert "Log scale run_a, run_b, run_c, run_d;" in said
+    assert "Log scale run_b;" in impute("skewed-intensities.csv", "--log run_b --repeats 0")[2]
+    assert "Log scale" not in impute("skewed-intensities.csv", "--log none --repeats 0")[2]
+
+
+@pytest.mark.parametrize("options", ["", "--log none --imputation posterior"])
+def test_a_positive_column_gets_positive_fills_and_draws(impute, options):
+    impute("negative-fill.csv", f"--draws 1 --repeats 1 {options}")
+    for name in ("out.csv", "out_01.csv"):
+        assert (pd.read_csv(name) > 0).all(axis=None)
+
+
+def test_draws_the_mask_and_the_uncertainty(impute):
+    given, filled, _ = impute(
+        "assays.csv", f"{LABORATORY} --draws 2 --mask mask.csv --uncertainty sd.csv --repeats 0"
+    )
+    is_gap = given.isna() | given.isin(["<0.05", "<LOD", ">500"])
+    assert_array_equal(pd.read_csv("mask.csv").iloc[:, 1:], is_gap.iloc[:, 1:])
+    assert_array_equal(pd.read_csv("sd.csv").iloc[:, 1:] > 0, is_gap.iloc[:, 1:])
+    draws = [as_text(f"out_0{k}.csv") for k in (1, 2)]
+    assert not draws[0].equals(draws[1])
+    for table in (filled, *draws):
+        assert table.notna().all(axis=None)
+        assert table.mask(is_gap).equals(given.mask(is_gap))
+        assert table["Hg"][given["Hg"] == "<LOD"].astype(float).between(0, 0.02, "neither").all()
+        assert set(table["land"]) == {"field", "forest", "smelter"}
+
+
+def test_a_saved_model_keeps_its_categories_and_logs(impute):
+    _, first, _ = impute("assays.csv", f"{LABORATORY} --repeats 0 --save-model map.npz")
+    given, again, said = impute("assays.csv", "--below <LOD --limit Hg=0.02 --model map.npz")
+    assert again.equals(first)
+    assert "Log scale Cd" in said
+    row = given["land"].isna().idxmax()
+    given.iloc[[row]].to_csv("one.csv", index=False)
+    one = impute("one.csv", "--below <LOD --limit Hg=0.02 --model map.npz")[1]
+    assert one["land"][0] == first["land"][row]
+
+
+def test_the_map_of_a_mixed_table():
+    assert main(f"map assays.csv -o out --grid 3x2 --save-model map.npz {LABORATORY}".split()) == 0
+    som, codes = MissSOM.load("map.npz"), pd.read_csv("out/codes.csv")
+    assert_allclose(codes.filter(like="land="), som.level_shares_[0])
+    assert codes["land"].tolist() == codes.filter(like="land=").idxmax(axis=1).str[5:].tolist()
+    assert re.search(r"<td>smelter \(\d+%\)</td>", Path("out/index.html").read_text("utf-8"))
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ("--categories sample", "at most 50 levels, but there are more in 'sample'"),
+        ("--categories soil", "no column 'soil'"),
+        ("--log land", "--log cannot take 'land'"),
+        ("--mask out_02.csv --draws 2", "two outputs"),
+    ],
+)
+def test_options_that_cannot_be_met(impute, options, cause):
+    assert cause in impute("assays.csv", f"--below <LOD {options}", status=1)
+
+
+def test_a_long_table_gets_one_cheap_fit_unless_options_say_otherwise(impute, monkeypatch):
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=600)
+    frame = pd.DataFrame({"x": x, "y": 2 * x, "rare": np.nan, "side": np.where(x > 0, "r", "l")})
+    frame.loc[::5, ["y", "side"]], frame.loc[7, "rare"] = np.nan, 1.5
+    frame.to_csv("in.csv", index=False)
+    monkeypatch.setattr(effort, "_MOST_ONLINE_WORK", 0)
+    monkeypatch.setattr(effort, "_LEAST_ROWS_TO_SPARE", 500)
+    monkeypatch.setattr(effort, "_MOST_TRAINING_ROWS", 200)
+    monkeypatch.setattr(fitting, "_CELLS_AT_ONCE", 1000)
+    fits, fit = [], MissSOM.fit
+
+    def counting(som, X, **bounds):
+        fits.append((som.algorithm, som.epochs, len(X)))
+        return fit(som, X, **bounds)
+
+    monkeypatch.setattr(MissSOM, "fit", counting)
+    _, filled, said = impute("in.csv", "--categories auto")
+    ((algorithm, epochs, n_rows),) = fits
+    assert (algorithm, n_rows < 210) == ("batch", True)
+    assert f"{epochs} batch epochs" in said
+    assert f"fitted to {n_rows} random rows, error estimated on 60 rows" in said
+    assert np.abs(filled["y"].astype(float) - 2 * x)[::5].mean() < 0.3
+    assert (filled["side"] == np.where(x > 0, "r", "l"))[::5].mean() > 0.9
+    assert set(filled["rare"]) == {"1.5"}
+    impute("in.csv", "--epochs 3 --repeats 2 --imputation neighborhood")
+    assert fits[1:] == [("accelerated", 3, 600)] * 3
+
+
+@pytest.mark.parametrize("is_terminal", [False, True])
+def test_slow_steps_and_compiling_are_reported_once(monkeypatch, is_terminal):
+    stream = io.StringIO()
+    stream.isatty = lambda: is_terminal
+    monkeypatch.setattr("sys.stderr", stream)
+    with progress.reported():
+        with progress.step("Quick"):
+            pass
+        numba.njit(lambda: 1)()
+        numba.njit(lambda: 2)()
+        monkeypatch.setattr(progress, "PATIENCE", 0)
+        deadline = time.monotonic() + 30
+        with progress.step("Slow"):
+            while "Slow" not in stream.getvalue() and time.monotonic() < deadline:
+                time.sleep(0.01)
+    ending = r"(Slow\.\.\. \d+ s\r +\r)+" if is_terminal else r"Slow\.\.\.\n"
+    assert re.fullmatch(r"Compiling[^\n]*\n" + ending, stream.getvalue())
