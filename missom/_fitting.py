@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterable, Iterator
+from itertools import chain
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -15,7 +16,7 @@ from missom._shared.types import Bools, Floats
 from missom._som import algorithms
 from missom._som.grid import Grid, neighborhood_on
 from missom._som.initialization import pca_codes, sample_codes
-from missom._som.schedule import Epoch, Schedule, default_radii, has_settled
+from missom._som.schedule import Epoch, Schedule, default_radii, has_settled, stages_per_epoch
 from missom._som.space import Space
 from missom._som.training import TrainingMap
 
@@ -73,39 +74,43 @@ def train(settings: Any, reading: Reading, rng: np.random.Generator) -> Fitted:
     )
     schedule = _schedule(settings, grid, kept, rng)
     _run(settings, som, schedule)
-    curve = np.array(som.curve) / space.stretch.max() ** space.power
+    curve = schedule.by_epoch(som.curve) / space.stretch.max() ** space.power
     if schema.levels:
         curve *= table.n_observed.sum() / (table.observed.sum(axis=0) @ space.portion)
-    units, radius = indicators.decode(space.outward(som.codes)), float(schedule.radii[-1])
+    units, radius = indicators.decode(space.outward(som.codes)), float(schedule.radii[-1, -1])
     return Fitted(schema, grid, space, schema.summary(units), units.shares, radius, curve)
 
 
 def _schedule(settings: Any, grid: Grid, kept: Bools, rng: np.random.Generator) -> Schedule:
     n_epochs, batch = settings.epochs, settings.algorithm == "batch"
+    n_rows = int(np.count_nonzero(kept))
+    constant = settings.radius is not None and settings.radius[0] == settings.radius[1]
+    n_stages = n_epochs * (1 if batch or constant else stages_per_epoch(n_epochs, n_rows))
     if settings.radius is None:
-        radii = default_radii(grid, n_epochs, batch=batch)
+        radii = default_radii(grid, n_stages, batch=batch)
     else:
-        radii = _linear(settings.radius, n_epochs)
+        radii = _linear(settings.radius, n_stages)
     order = _parameters.resolve_order(settings.order, n_epochs, kept)
     return Schedule(
-        rates=_linear(settings.learning_rate, n_epochs),
-        radii=radii,
+        rates=_linear(settings.learning_rate, n_stages).reshape(n_epochs, -1),
+        radii=radii.reshape(n_epochs, -1),
         order="sequential" if batch else order,  # Saves the draws.
-        n_rows=int(np.count_nonzero(kept)),
+        n_rows=n_rows,
         rng=rng,
     )
 
 
-def _linear(ends: tuple[float, float], n_epochs: int) -> Floats:
-    return np.linspace(*ends, n_epochs)
+def _linear(ends: tuple[float, float], length: int) -> Floats:
+    return np.linspace(*ends, length)
 
 
 def _run(settings: Any, som: TrainingMap, schedule: Schedule) -> None:
-    def epochs() -> Iterator[Epoch]:
+    radii, tol, patience = schedule.radii[:, -1], settings.tol, settings.patience
+
+    def epochs() -> Iterator[list[Epoch]]:
         for epoch in schedule:
             yield epoch
-            tol = settings.tol
-            if tol is not None and has_settled(som.curve, schedule.radii, tol, settings.patience):
+            if tol is not None and has_settled(schedule.by_epoch(som.curve), radii, tol, patience):
                 return
 
     def shown(steps: Iterable[T], total: int, unit: str) -> Iterable[T]:
@@ -115,10 +120,20 @@ def _run(settings: Any, som: TrainingMap, schedule: Schedule) -> None:
 
         return tqdm(steps, total=total, unit=unit, desc="MissSOM")
 
+    at_once = tol is None and som.can_run_at_once(schedule)
     if settings.algorithm == "basic":
         # With no gap there is nothing to alternate with, and Algorithm 2 is Algorithm 1.
         n_runs = settings.max_iter if som.table.incomplete_rows.size or som.table.bounded else 1
-        runs = shown((epochs() for _ in range(n_runs)), n_runs, "run")
-        algorithms.algorithm_2_basic(som, runs, schedule.radii[-1])
+
+        def kohonen() -> None:
+            if at_once:
+                som.run_at_once(schedule, imputing=False)
+            else:
+                algorithms.algorithm_1_kohonen(som, chain.from_iterable(epochs()))
+
+        algorithms.algorithm_2_basic(som, shown([kohonen] * n_runs, n_runs, "run"), radii[-1])
+    elif settings.algorithm == "accelerated" and at_once and not settings.verbose:
+        som.run_at_once(schedule, imputing=True)
     else:
-        _SINGLE_RUN[settings.algorithm](som, shown(epochs(), settings.epochs, "epoch"))
+        stages = chain.from_iterable(shown(epochs(), settings.epochs, "epoch"))
+        _SINGLE_RUN[settings.algorithm](som, stages)

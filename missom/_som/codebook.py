@@ -138,8 +138,8 @@ class Codebook:
         rows = np.arange(len(table.values))
         table.observed[table.n_observed == 0] = True  # Such a row stands at the column means.
         winners = np.empty(len(rows), np.int64) if barred is None else barred.copy()
-        search = kernels.winner_search(
-            self._space.manhattan, barred is not None, table.bounded is not None
+        search = kernels.search_for(
+            self._blocks, self._space.manhattan, barred is not None, table.bounded is not None
         )
         search(self._blocks, table.values, table.observed, table.targets, rows, winners)
         return winners

@@ -35,6 +35,7 @@ from missom._shared.simd import (
 from missom._shared.types import Bools, Floats, Floats32, Ints
 
 u: Any = np.uint64  # An unsigned index spares numba's check for a negative one.
+_NARROW = 8  # Columns.
 
 
 @kernel(inline="always")
@@ -181,6 +182,48 @@ def winner_search(manhattan: bool, barring: bool, bounded: bool) -> Callable[...
 
 
 @kernel
+def narrow_search(
+    codes: Floats32, values: Floats32, observed: Bools, _: Floats32, rows: Ints, winners: Ints
+) -> float:
+    """The plain `winner_search` for few columns, where finding the least lane takes most time.
+
+    Here the lanes hold 32 rows, and the units come two at a time.
+    """
+    n_blocks, p, _width = codes.shape
+    gate, gated = np.zeros((p, WIDTH), np.float32), np.zeros((p, WIDTH), np.float32)
+    found, total = np.empty((2, WIDTH), np.float32), 0.0
+    for first in range(0, rows.size, WIDTH):
+        n_lanes = min(WIDTH, rows.size - first)
+        for lane in range(u(n_lanes)):
+            row = u(rows[u(first) + lane])
+            for j in range(p):
+                seen = np.float32(observed[row, j])
+                gate[j, lane], gated[j, lane] = -seen, seen * values[row, j]
+        best, best_units = full(np.inf), full(0)
+        for unit in range(0, n_blocks * WIDTH, 2):
+            block, lane = u(unit) // u(WIDTH), u(unit) % u(WIDTH)
+            near, far = full(0), full(0)
+            for j in range(p):
+                m, x = load(gate, j * WIDTH), load(gated, j * WIDTH)
+                near = _add_gap(near, multiply_add(m, codes[block, j, lane], x), False)
+                far = _add_gap(far, multiply_add(m, codes[block, j, lane + u(1)], x), False)
+            best, best_units = _keep_nearer(best, best_units, near, unit)
+            best, best_units = _keep_nearer(best, best_units, far, unit + 1)
+        store(found, 0, best)
+        store(found, WIDTH, best_units)
+        for i in range(n_lanes):
+            total, winners[first + i] = total + found[0, i], found[1, i]
+    return total
+
+
+def search_for(codes: Floats32, manhattan: bool, barring: bool, bounded: bool) -> Any:
+    """Return the quickest search that can do this."""
+    if codes.shape[1] <= _NARROW and not (manhattan or barring or bounded):
+        return narrow_search
+    return winner_search(manhattan, barring, bounded)
+
+
+@kernel
 def neighborhood_sums(
     blocks: Floats32, weights: Floats32, starts: Ints, normalise: bool
 ) -> Floats32:
@@ -278,3 +321,32 @@ def spread_weights(
                 for column in range(0, xdim, WIDTH):
                     store(weights, at + column, load(lines, dy * stride + xdim - 1 - x + column))
                 at += xdim
+
+
+_plain_steps, _plain_search = kohonen_steps(False, False, False), winner_search(False, False, False)
+
+
+@kernel
+def short_run(codes: Floats32, cells: Any, incomplete: Ints, epochs: Any, parts: Any) -> Floats:
+    """Run Algorithm 3, imputing the `incomplete` rows between epochs. Returns the error curve."""
+    values, observed, targets = cells
+    rates, radii, orders = epochs
+    weights, starts, levels, level_of, bubble = parts
+    curve = np.empty(rates.size)
+    for epoch in range(rates.size):
+        if epoch and incomplete.size:
+            rows = drawn_among(incomplete, orders[epoch], len(values))
+            winners = np.empty_like(rows)
+            if codes.shape[1] <= _NARROW:
+                narrow_search(codes, values, observed, targets, rows, winners)
+            else:
+                _plain_search(codes, values, observed, targets, rows, winners)
+            means = neighborhood_sums(codes, weights, starts, np.bool_(True))
+            fill_missing(values, observed, rows, winners, means)
+        if not epoch or radii[epoch] != radii[epoch - 1]:
+            spread_weights(weights, levels, level_of, radii[epoch], bubble)
+        total, n_cells = _plain_steps(
+            codes, values, observed, targets, orders[epoch], weights, starts, rates[epoch]
+        )
+        curve[epoch] = total / max(n_cells, 1)
+    return curve

@@ -71,6 +71,11 @@ class Neighborhood:
             self._radius = radius
         return self._weights
 
+    def parts(self) -> tuple[Floats32, Ints, Floats, Ints, bool]:
+        """Hand over what a kernel needs to fill the table for itself."""
+        self._radius = None
+        return self._weights, self.starts, self._levels, self._level_of, self._bubble
+
     def smooth(self, by_unit: Floats, radius: float, *, normalise: bool = False) -> Floats:
         """Return sum_l V(k, l) by_unit[l] for each k, or with `normalise` the weighted mean."""
         sums = kernels.neighborhood_sums(

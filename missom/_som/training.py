@@ -6,7 +6,7 @@ from missom._shared.chunks import map_chunks, row_chunks
 from missom._shared.types import Floats, Ints
 from missom._som import kernels
 from missom._som.neighborhood import Neighborhood, from_blocks, to_blocks
-from missom._som.schedule import Epoch
+from missom._som.schedule import Epoch, Schedule
 from missom._som.space import WorkingTable
 
 
@@ -39,23 +39,32 @@ class TrainingMap:
         """Take one Kohonen step (eq. 3) for each of the epoch's rows."""
         observed_only &= self.table.incomplete_rows.size > 0  # Without gaps, save the masking.
         steps = kernels.kohonen_steps(self._manhattan, observed_only, self._bounded)
-        values, observed = self.table.values, self.table.observed
+        cells = self.table.values, self.table.observed, self.table.targets
         weights, starts = self._neighborhood.weights(epoch.radius), self._neighborhood.starts
         total, n_cells = 0.0, 0
         for chunk in self._chunks:
             if (rows := epoch.rows[chunk]).size:
-                distance, count = steps(
-                    self._blocks,
-                    values,
-                    observed,
-                    self.table.targets,
-                    rows,
-                    weights,
-                    starts,
-                    epoch.rate,
-                )
+                distance, count = steps(self._blocks, *cells, rows, weights, starts, epoch.rate)
                 total, n_cells = total + distance, n_cells + count
         self.curve.append(total / max(n_cells, 1))
+
+    def can_run_at_once(self, schedule: Schedule) -> bool:
+        """Whether this is the usual kind of run, and so short that Ctrl-C can wait for its end."""
+        n_epochs, n_stages = schedule.radii.shape
+        usual = isinstance(schedule.order, str) and not (self._manhattan or self._bounded)
+        pieces = row_chunks(n_epochs, schedule.n_rows, self._blocks.size)
+        return usual and n_stages == len(pieces) == len(self._chunks) == 1
+
+    def run_at_once(self, schedule: Schedule, *, imputing: bool) -> None:
+        """Run Algorithm 1 or, if `imputing`, Algorithm 3, in a single compiled call."""
+        table = self.table
+        self.curve += kernels.short_run(
+            self._blocks,
+            (table.values, table.observed, table.targets),
+            table.incomplete_rows[: None if imputing else 0],
+            (schedule.rates.ravel(), schedule.radii.ravel(), schedule.all_rows()),
+            self._neighborhood.parts(),
+        ).tolist()
 
     def impute(self, radius: float, rows: Ints | None = None) -> None:
         """Set the missing cells of `rows`, or of all rows, by eq. 4."""
@@ -105,7 +114,7 @@ class TrainingMap:
         return np.concatenate([winners for winners, _ in found]), sum(total for _, total in found)
 
     def _search(self, rows: Ints) -> tuple[Ints, float]:
-        search = kernels.winner_search(self._manhattan, False, self._bounded)
+        search = kernels.search_for(self._blocks, self._manhattan, False, self._bounded)
         table, winners = self.table, np.empty_like(rows)
         total = search(self._blocks, table.values, table.observed, table.targets, rows, winners)
         return winners, total

@@ -7,8 +7,10 @@ import pytest
 
 from missom import Grid, MissSOM, metrics
 from missom._shared import chunks
+from missom._som import schedule
 from missom._som.grid import distance_quantile
 from missom._som.schedule import default_radii
+from missom._som.training import TrainingMap
 
 GRIDS = [
     Grid(xdim, ydim, topology, toroidal)
@@ -161,6 +163,33 @@ def test_chunks_and_threads_change_nothing(algorithm, monkeypatch):
         np.testing.assert_array_equal(som.training_curve_, fits[0].training_curve_)
         np.testing.assert_allclose(som.transform(X), expected, rtol=0, atol=1e-6)
         np.testing.assert_allclose(som.training_curve_, whole.training_curve_, rtol=1e-6)
+
+
+@pytest.mark.parametrize("algorithm", ["accelerated", "basic"])
+@pytest.mark.parametrize("copies", [1, 2])
+def test_a_short_run_in_one_call_changes_nothing(algorithm, copies, monkeypatch):
+    X = np.tile(problem(GRIDS[0])[0], copies)
+    som = MissSOM((7, 6), algorithm=algorithm, epochs=30, max_iter=3, random_state=0)
+    with monkeypatch.context() as patch:
+        patch.delattr(TrainingMap, "pull_codes")
+        codes, curve = som.fit(X).codes_, som.training_curve_
+    monkeypatch.setattr(TrainingMap, "can_run_at_once", lambda *_: False)
+    np.testing.assert_array_equal(som.fit(X).codes_, codes)
+    np.testing.assert_array_equal(som.training_curve_, curve)
+
+
+@pytest.mark.parametrize("algorithm", ["accelerated", "cottrell"])
+def test_a_long_epoch_is_cut_into_stages(algorithm, monkeypatch):
+    monkeypatch.setattr(schedule, "_LEAST_STAGE_ROWS", 30)
+    X, codes, order = problem(GRIDS[0])
+    expected = plain_fit(X, codes, order[0].reshape(EPOCHS, 30), GRIDS[0], algorithm)
+    som = estimator(GRIDS[0], codes, order[:1], algorithm=algorithm).set_params(epochs=1)
+    assert_same_fit(som, X, expected)
+    assert som.n_iter_ == len(som.training_curve_) == 1
+
+
+def test_the_papers_epochs_are_never_cut():
+    assert schedule.stages_per_epoch(100, 10**6) == schedule.stages_per_epoch(5, 3_999) == 1
 
 
 def test_the_loss_and_its_parts():
