@@ -236,8 +236,9 @@ def _unpaired(scores: pd.DataFrame, other: pd.DataFrame) -> pd.DataFrame:
 
 def _fit_lines(title: str, fits: pd.DataFrame, *, reasons: bool = False) -> list[str]:
     lines = ["", f"{title}:"] if len(fits) else []
-    for (method, dataset), group in fits.groupby(["method", "dataset"], sort=False):
-        first = group.iloc[0]
+    for method, group in fits.groupby("method", sort=False):
+        first, datasets = group.iloc[0], group["dataset"].unique()
+        where = ", ".join(datasets) if len(datasets) <= 3 else counted(len(datasets), "dataset")
         cause = f" (first: {first.status_b}, {first.reason_b[:200]})" if reasons else ""
-        lines.append(f"  {method} on {dataset}: {counted(len(group), 'fit')}{cause}")
+        lines.append(f"  {method} on {where}: {counted(len(group), 'fit')}{cause}")
     return lines

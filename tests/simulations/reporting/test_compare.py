@@ -144,7 +144,7 @@ def test_a_new_failure_is_a_regression_and_its_repair_is_not(make_run, store):
     fine, broken = store(make_run(METHODS), "fine"), store(make_run(METHODS, crash), "broken")
     result = compare_runs(fine, broken)
     assert result.regressed
-    assert "b on wine: 108 fits (first: timeout, too [2J slow)" in result.text
+    assert "b on wine, mixture: 216 fits (first: timeout, too [2J slow)" in result.text
     for old, new, heading in ((broken, fine, "Newly with a"), (broken, broken, "Failing in both")):
         result = compare_runs(old, new)
         assert not result.regressed
@@ -160,8 +160,8 @@ def test_fits_in_one_run_only_are_listed(make_run, store):
     old = store(make_run(METHODS, replicates=2), "old")
     new = store(make_run({"a": METHODS["a"], "c": {"use": "mean"}}, replicates=3), "new")
     text = compare_runs(old, new).text
-    assert "Only in A:\n  b on wine: 18 fits" in text
-    assert "Only in B:\n  c on wine: 27 fits\n  a on wine: 9 fits" in text
+    assert "Only in A:\n  b on wine, mixture: 36 fits" in text
+    assert "Only in B:\n  c on wine, mixture: 54 fits\n  a on wine, mixture: 18 fits" in text
 
 
 def test_runs_that_do_not_pair_are_refused(compare, make_run, store):
