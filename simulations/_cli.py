@@ -86,7 +86,7 @@ def _parser() -> argparse.ArgumentParser:
     compare.add_argument(
         "--fail-on-regression",
         action="store_true",
-        help="exit with 1 if an error got worse or a fit newly fails",
+        help="exit with 1 if a score got worse or a fit newly fails",
     )
     compare.add_argument(
         "--fail-on-slowdown", action="store_true", help="exit with 1 if a method got slower"
@@ -98,7 +98,10 @@ def _parser() -> argparse.ArgumentParser:
         "--tolerance",
         type=float,
         default=0.02,
-        help="the relative change in an error that counts as none (default: 0.02)",
+        help="the relative change in a score that counts as none (default: 0.02)",
+    )
+    compare.add_argument(
+        "--time-tolerance", type=float, default=0.25, help="the same for a time (default: 0.25)"
     )
     compare.set_defaults(command=_compare)
 
@@ -172,7 +175,11 @@ def _compare(arguments: argparse.Namespace) -> int:
     from simulations._reporting.compare import compare_runs
 
     found = compare_runs(
-        arguments.a, arguments.b, alpha=arguments.alpha, tolerance=arguments.tolerance
+        arguments.a,
+        arguments.b,
+        alpha=arguments.alpha,
+        tolerance=arguments.tolerance,
+        time_tolerance=arguments.time_tolerance,
     )
     print(found.text)
     regressed = arguments.fail_on_regression and found.regressed

@@ -49,9 +49,9 @@ class ErrorAxis:
 
     def value_at(self, positions: ArrayLike) -> Floats:
         positions = np.asarray(positions, dtype=float)
-        linear = self.low + np.minimum(positions, 1) * (self.cut - self.low)
         if self.high == self.cut:
-            return linear
+            return self.low + positions * (self.cut - self.low)
+        linear = self.low + np.minimum(positions, 1) * (self.cut - self.low)
         return linear * (self.high / self.cut) ** (np.maximum(positions - 1, 0) / _BAND)
 
     @property
@@ -62,15 +62,15 @@ class ErrorAxis:
         ticks = MaxNLocator(7, steps=[1, 2, 5, 10]).tick_values(self.low, self.cut)
         ticks = [t for t in ticks if self.low - 0.03 * (self.cut - self.low) <= t <= self.cut]
         top = 1.05
-        limits = [self.value_at(_FLOOR), self.low + top * (self.cut - self.low)]
         if self.high > self.cut:
             top += _BAND
-            limits[1] = self.value_at(top)
             axes.set_yscale("function", functions=(self.position, self.value_at))
-            axes.axhspan(self.cut, limits[1], color="#f1f1f1", linewidth=0, zorder=0)
+            axes.axhspan(
+                self.cut, float(self.value_at(top)), color="#f1f1f1", linewidth=0, zorder=0
+            )
             axes.text(
                 1.004,
-                self.value_at((1 + top) / 2),
+                float(self.value_at((1 + top) / 2)),
                 "log scale",
                 transform=axes.get_yaxis_transform(),
                 rotation=90,
@@ -85,5 +85,5 @@ class ErrorAxis:
                 if tick > self.cut and last + 0.11 < self.position(tick) < top:
                     ticks.append(tick)
         axes.set_yticks(ticks, [f"{round(tick, 12) + 0.0:.5g}" for tick in ticks])
-        axes.set_ylim(*limits)
+        axes.set_ylim(*self.value_at([_FLOOR, top]))
         axes.grid(axis="y")

@@ -29,7 +29,9 @@ def draw_heatmap(board: Scoreboard, plate: Plate) -> Figure:
     datasets = [name for listed in blocks.values() for name in listed]
     cells = [[contrasts.over(method, [name]) for method in contrasts.methods] for name in datasets]
     texts = np.array([[_text(cell) for cell in row] for row in cells])
-    harm = _harm(np.array([[c.over_replicates.value for c in row] for row in cells]), contrasts)
+    harm, key = _harm(
+        np.array([[c.over_replicates.value for c in row] for row in cells]), contrasts
+    )
 
     rows = [style.drawable(name, 24) for name in datasets]
     columns = [style.drawable(name, 30) for name in contrasts.methods]
@@ -39,12 +41,11 @@ def draw_heatmap(board: Scoreboard, plate: Plate) -> Figure:
     # Alike for all scores, also for those that few methods give.
     width = max(cell * len(columns), _CELL * (len(board.rivals) - 1), _NARROWEST - left - right)
     row = max(_ROW, style.LINE * max(name.count("\n") + 1 for name in rows))
-    against = "the row's median" if contrasts.measure == MEAN else "the baseline"
     marks = {style.NO_RESULT: "no result", "+": "some fits without a result", ABSENT: "not run"}
     used = [f"{mark} {says}" for mark, says in marks.items() if np.char.endswith(texts, mark).any()]
     figure, axes = style.captioned_axes(
         contrasts.declaration.label,
-        [contrasts.meaning, f"Blue is better than {against}, red is worse", "; ".join(used)],
+        [contrasts.meaning, key, "; ".join(used)],
         size=(width, row * len(rows)),
         margins=(left, 0.08, right, slanted + 0.15),
     )
@@ -76,14 +77,18 @@ def draw_heatmap(board: Scoreboard, plate: Plate) -> Figure:
     return figure
 
 
-def _harm(values: Floats, contrasts: Contrasts) -> Floats:
-    """Positive where a cell is worse, and zero where it is empty."""
+def _harm(values: Floats, contrasts: Contrasts) -> tuple[Floats, str]:
+    """Positive where a cell is worse and zero where it is empty; and what the colours mean."""
     better = contrasts.declaration.better
     if contrasts.measure == MEAN:
         losses = np.ma.masked_invalid(as_loss(values, better))
-        return (losses - np.ma.median(losses, axis=1, keepdims=True)).filled(0)
+        if contrasts.has_target:
+            return losses.filled(0), "The redder, the further from the target"
+        excess = losses - np.ma.median(losses, axis=1, keepdims=True)
+        return excess.filled(0), "Blue is better than the row's median, red is worse"
     signed = np.log(values) if contrasts.measure == RATIO else values
-    return np.nan_to_num(-signed if better == "higher" else signed)
+    harm = np.nan_to_num(-signed if better == "higher" else signed)
+    return harm, "Blue is better than the baseline, red is worse"
 
 
 def _text(cell: Contrast) -> str:

@@ -142,6 +142,8 @@ def _dot_plot(
                 [0.02] * lost.sum(), y[lost], 14, colours[lost], marker="x", transform=beside
             )
     style.label_rows(axes, names)
-    axes.hlines(np.arange(1, len(names)) - 0.5, 0, 1, "#f0f0f0", lw=0.5, transform=beside)
+    axes.hlines(
+        np.arange(1, len(names)) - 0.5, 0, 1, "#f0f0f0", lw=0.5, zorder=0.5, transform=beside
+    )
     axes.grid(axis="x")
     return figure, axes

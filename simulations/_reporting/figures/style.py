@@ -163,7 +163,7 @@ def label_rows(axes: Axes, names: list[str], first: float = 0.0) -> None:
     axes.set_ylim(first + max(len(names), 1) - 0.5, first - 0.5)
     axes.yaxis.set_visible(False)
     axes.spines["left"].set_visible(False)
-    beside = offset_copy(axes.get_yaxis_transform(), axes.figure, x=-0.06)
+    beside = offset_copy(axes.get_yaxis_transform(), axes.get_figure(root=True), x=-0.06)
     for row, name in enumerate(names):
         axes.text(0, first + row, name, ha="right", va="center", transform=beside)
 

@@ -7,7 +7,8 @@ from typing import Any
 from simulations._fitting.registry import BUILT_IN
 from simulations._reporting.scoreboard import Scoreboard
 
-_MISSOM_VARIANTS = {
+_MISSOM_VARIANTS: dict[str, dict[str, str]] = {
+    "missom": {},
     "basic": {"algorithm": "basic"},
     "cottrell": {"algorithm": "cottrell"},
     "posterior": {"imputation": "posterior"},
@@ -25,7 +26,7 @@ def method_roles(board: Scoreboard) -> dict[str, str]:
         use = short_names.get(entry.get("use"), entry.get("use"))
         if use not in BUILT_IN:
             continue
-        variants = {use: {}} | (_MISSOM_VARIANTS if use == "missom" else {})
+        variants = _MISSOM_VARIANTS if use == "missom" else {use: {}}
         params = entry.get("params") or {}
         # Looking defaults up loads the method's code, which takes seconds and is rarely needed.
         if params not in variants.values():

@@ -77,7 +77,8 @@ def find_changes(
 def _time_change(old: Floats, new: Floats, tolerance: float) -> _Change:
     ratio, outcome = judge_time(old, new, tolerance)
     counts = (int(np.isfinite(old).sum()), int((new > old).sum()))
-    return _Change(*counts, np.nanmean(old), np.nanmean(new), ratio - 1, math.nan, outcome)
+    means = (float(np.nanmean(old)), float(np.nanmean(new)))
+    return _Change(*counts, *means, ratio - 1, math.nan, outcome)
 
 
 class _Shift:

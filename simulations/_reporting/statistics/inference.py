@@ -17,6 +17,8 @@ STORED_PRECISION = 1e-7
 _LARGEST_EXACT_WILCOXON = 200
 # Keeps a ratio finite when a map has no topographic error at all.
 _SMALLEST_RATIO = 1e-6
+# The interval of a method that diverged on one dataset must not overflow.
+_LARGEST_LOG = 300
 
 
 class Estimate(NamedTuple):
@@ -54,7 +56,9 @@ class Effect:
         n = self.n
         reach = special.stdtrit(n - 1, 1 - ALPHA / 2) * self.standard_error
         ends = np.array([self.value, self.value - reach, self.value + reach])
-        value, low, high = (np.exp(ends) if self.logarithmic else ends).tolist()
+        if self.logarithmic:
+            ends = np.exp(ends.clip(-_LARGEST_LOG, _LARGEST_LOG))
+        value, low, high = ends.tolist()
         return Estimate(value, low, high, n)
 
 
@@ -81,7 +85,7 @@ def log_ratio(top: Floats, bottom: Floats) -> Effect:
         return Effect(math.nan, shares, logarithmic=True)
     top, bottom = top[paired], bottom[paired]
     means = np.array([top.mean(), bottom.mean()])
-    top_mean, bottom_mean = np.maximum(means, _SMALLEST_RATIO * means.max() or 1.0)
+    top_mean, bottom_mean = np.where(means > 0, means, _SMALLEST_RATIO * means.max() or 1.0)
     deviations = top / top_mean - bottom / bottom_mean
     shares[paired] = (deviations - deviations.mean()) / len(top)
     return Effect(math.log(top_mean / bottom_mean), shares, logarithmic=True)

@@ -151,8 +151,9 @@ def _mean(
 
 
 def failures(board: Scoreboard) -> Exhibit:
-    """The fits without a result, by cause."""
-    lost = board.scores[board.scores["status"] != "ok"]
+    """The fits without a result, and those for which a score raised, by cause."""
+    lost = board.scores[(board.scores["status"] != "ok") | (board.scores["reason"] != "")]
+    lost = lost.assign(status=lost["status"].mask(lost["status"] == "ok", "score_failed"))
     causes = lost["reason"].str.replace(r"\d+", "0", regex=True)
     groups = [fits for _, fits in lost.groupby(["status", "method", "dataset", causes])]
     groups.sort(key=lambda fits: fits["status"].iloc[0] == "not_applicable")
@@ -166,7 +167,7 @@ def failures(board: Scoreboard) -> Exhibit:
         rows.append([*names[:2], first.status.replace("_", " "), str(len(fits)), where, reason])
     return Exhibit(
         "failures",
-        "Fits without a result",
+        "Fits and scores without a result",
         "Reasons that differ only in their numbers share a row. scores.csv has each one in full.",
         pd.DataFrame(records, columns=["method", "dataset", "status", "fits", "first", "reason"]),
         ["Method", "Dataset", "Status", "Fits", "First case", "Its reason"],

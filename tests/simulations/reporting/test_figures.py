@@ -137,6 +137,15 @@ def test_a_method_far_off_the_scale_leaves_the_rest_readable(far):
     assert axis.value_at(heights) == pytest.approx([0.5, 0.7, far, 2 * far])
 
 
+@pytest.mark.parametrize("draw", [draw_ratios, draw_heatmap, draw_tradeoff])
+def test_a_method_that_diverged_can_be_drawn(many_tables, draw):
+    scores = many_tables.scores
+    scores.loc[(scores["method"] == "new") & (scores["dataset"] == "d0"), "imputation_error"] = 1e99
+    figure = drawn(draw, many_tables)
+    figure.draw_without_rendering()
+    assert np.isfinite([(*axes.get_xlim(), *axes.get_ylim()) for axes in figure.axes]).all()
+
+
 def test_methods_on_one_scale_get_a_plain_axis():
     groups = [np.array([0.5, 0.7]), np.array([0.6, 0.9])]
     assert ErrorAxis.fit(groups, np.concatenate(groups)) == ErrorAxis(0.5, 0.9, 0.9)

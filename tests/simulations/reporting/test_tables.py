@@ -48,6 +48,18 @@ def test_summary_matches_pandas_and_counts_every_fit(run):
     assert data(run, "failures")["fits"].tolist() == [4, 4, 2, 2]
 
 
+def test_a_score_that_raised_costs_that_value_only_and_is_listed(make_run):
+    def raising(fit):
+        alter(fit)
+        if (fit["method"], fit["replicate"]) == ("good", 0):
+            fit.update(imputation_error=np.nan, reason="imputation_error: it broke")
+
+    tables = build_tables(Scoreboard(make_run(METHODS, raising, **SMALL)))
+    listed = tables["failures"].data.query("method == 'good'")
+    assert listed[["status", "fits"]].to_numpy().tolist() == [["score_failed", 2]] * 2
+    assert set(tables["ranks"].data.query("method == 'good'")["imputation_error"]) == {1}
+
+
 def test_paired_tests_match_scipy_whatever_the_order_of_rows(run):
     shuffled = type(run)(run.config, run.scores.sample(frac=1, random_state=0), run.provenance)
     where = "dataset == 'wine' and rate == 0.4"
