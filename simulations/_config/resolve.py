@@ -18,7 +18,7 @@ Config = dict[str, Any]
 CONFIG_FORMAT = 1
 READER_KEYS = ("missing_codes", "sheet", "decimal", "encoding", "delimiter", "header")
 _DEFAULTS: Config = {"seed": 0, "replicates": 10, "map": {}}
-_MISSINGNESS = {
+_MISSINGNESS: Config = {
     "mechanisms": ["MCAR", "MAR", "MNAR"],
     "rates": [0.05, 0.2, 0.4],
     "scheme": "columns",

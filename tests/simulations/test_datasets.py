@@ -175,8 +175,9 @@ def test_openml_is_fetched_once_from_a_stand_in(tmp_path, monkeypatch):
         threading.Thread(target=server.serve_forever, args=[0.01], daemon=True).start()
         table = dataset(openml=31, categories="auto", scale=False).replicate(0)
         server.shutdown()
-    np.testing.assert_array_equal(table.truth, [[1.5, 0], [2.5, 1], [np.nan, 0], [4, np.nan]])
-    assert table.levels == {1: ("car", "new tv")} and table.labels.tolist() == [0, 1, 0, 1]
+    car, tv = map(table.levels[1].index, ("car", "new tv"))
+    np.testing.assert_array_equal(table.truth, [[1.5, car], [2.5, tv], [np.nan, car], [4, np.nan]])
+    assert table.labels.tolist() == [0, 1, 0, 1]
     monkeypatch.setattr("sklearn.datasets._openml.urlopen", offline)
     assert dataset(openml=31).description["left_out"] == ["purpose"]
     with pytest.raises(ValueError, match=r"table 32.*no network"):
