@@ -24,11 +24,11 @@ from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
+from scipy.cluster.hierarchy import fcluster, ward
 from scipy.spatial.distance import cdist
-from scipy.special import stdtrit
-from sklearn.cluster import AgglomerativeClustering
+from scipy.special import comb, stdtrit
 from sklearn.linear_model import LogisticRegression, Ridge
-from sklearn.metrics import adjusted_rand_score, r2_score
+from sklearn.metrics import r2_score
 from sklearn.model_selection import KFold, cross_val_predict
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
@@ -238,6 +238,14 @@ def topographic_error(observed: Floats, codes: Floats, grid: Grid, encode: Encod
     return metrics.topographic_error(encode(observed), codes, grid)
 
 
+def _adjusted_rand_index(first: Ints, second: Ints) -> float:
+    """As scikit-learn's, whose checks of its input would take a third of a study's scoring."""
+    joint = first * (second.max() + 1) + second
+    in_both, *in_each = (comb(np.bincount(groups), 2).sum() for groups in (joint, first, second))
+    by_chance, most = np.prod(in_each) / comb(len(first), 2), np.mean(in_each)
+    return float((in_both - by_chance) / (most - by_chance)) if most > by_chance else 1.0
+
+
 @_built_in("ARI", better="higher", ratios=False, always=True)
 def ari(codes: Floats, winners: Ints, labels: Ints) -> float:
     """Adjusted Rand index between the labels and Ward's clusters of the units."""
@@ -245,8 +253,10 @@ def ari(codes: Floats, winners: Ints, labels: Ints) -> float:
     n_classes = len(np.unique(labels[known]))
     if not 2 <= n_classes <= len(codes):
         return np.nan
-    groups = AgglomerativeClustering(n_classes).fit_predict(codes)[winners]
-    return adjusted_rand_score(labels[known], groups[known])
+    tree = ward(codes)
+    tree[:, 2] = np.arange(len(tree))  # Cut by the order of the merges, whose heights may tie.
+    groups = fcluster(tree, n_classes, "maxclust")[winners]
+    return _adjusted_rand_index(labels[known], groups[known])
 
 
 @_built_in("Time (s)", always=True)

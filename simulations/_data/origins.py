@@ -82,10 +82,7 @@ def _file(entry: Config) -> RawTable:
         categories=[*listed, *label],
         **{key: entry[key] for key in READER_KEYS if key in entry},
     )
-    unread, notices = (
-        list(frame.attrs.get("left_out", entry.get("exclude", []))),
-        frame.attrs["notices"],
-    )
+    unread, notices = list(frame.attrs["left_out"]), frame.attrs["notices"]
     # The reader makes a category of any text, however many values it has.
     return RawTable(frame.astype(object).infer_objects(), None, unread, notices)
 
