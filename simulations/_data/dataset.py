@@ -1,5 +1,7 @@
 """From a dataset's entry in the config to its replicates."""
 
+import unicodedata
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -39,7 +41,8 @@ class Dataset:
         self._remarks: list[str] = []
         for key in LOADERS.keys() & entry.keys():
             table = LOADERS[key](entry)
-            self._fixed, self._remarks = _select(table, entry), table.notices
+            self._fixed = _select(table, entry)
+            self._remarks = [*table.notices, *_look_alikes(self._fixed)]
 
     @property
     def description(self) -> dict[str, Any]:
@@ -59,7 +62,7 @@ class Dataset:
         told, entry = self.description, self._entry
         as_asked = "columns" in entry or len(told["left_out"]) == len(entry.get("exclude", ()))
         if as_asked and "file" not in entry:
-            return []
+            return self._remarks
         parts = [f"{told['rows']} rows"] + [
             f"{key.replace('_', ' ')} {', '.join(told[key])}"
             for key in ("columns", "categories", "left_out")
@@ -78,7 +81,10 @@ class Dataset:
         center, spread = z_scaling(X, ~chosen.frame.columns.isin(chosen.categories) & scaled)
         fitting = Grid.for_rows(len(X), **self._shape)
         xdim, ydim = entry["grid"] or (fitting.xdim, fitting.ydim)
-        label = None if chosen.label is None else chosen.label.iloc[rows]
+        labels = target = None
+        if chosen.label is not None:
+            labels = pd.factorize(label := chosen.label.iloc[rows])[0]
+            target = label.to_numpy(float, na_value=np.nan) if chosen.label_is_amount else None
         return Replicate(
             truth=(X - center) / spread,
             names=tuple(chosen.frame.columns),
@@ -87,10 +93,8 @@ class Dataset:
             spread=spread,
             scaled=scaled,
             grid=(xdim, ydim),
-            labels=None if label is None else pd.factorize(label)[0],
-            target=label.to_numpy(float, na_value=np.nan)
-            if label is not None and chosen.label_is_amount
-            else None,
+            labels=labels,
+            target=target,
         )
 
     def _rng(self, number: int) -> np.random.Generator:
@@ -130,6 +134,18 @@ def _looks_categorical(column: pd.Series) -> bool:
         return True
     most = min(_MOST_LEVELS, column.count() / 2)
     return column.dtype.kind == "O" and 0 < column.nunique() <= most
+
+
+def _look_alikes(chosen: _Selection) -> Iterator[str]:
+    """Point out levels that differ in letter case, Unicode form or a final stop alone."""
+    for name in chosen.categories:
+        seen: dict[str, str] = {}
+        for level in map(str, chosen.frame[name].dropna().unique()):
+            first = seen.setdefault(
+                unicodedata.normalize("NFKC", level).casefold().rstrip("."), level
+            )
+            if first != level:
+                yield f"In column {name!r}, {first!r} and {level!r} count as two levels."
 
 
 def _is_amount(label: pd.Series) -> bool:

@@ -67,6 +67,12 @@ def test_categories_keep_their_levels_and_numbers_are_z_scored_unless_asked(soil
     assert raw.target is None and raw.labels[:4].tolist() == [0, 1, 0, 0]
 
 
+def test_levels_that_look_alike_are_pointed_out(soil, tmp_path):
+    assert not [notice for notice in soil(categories="auto").notices if "two levels" in notice]
+    (tmp_path / "soil.csv").write_text(SOIL.replace(",e,", ",E.,", 1))
+    assert "In column 'site', 'E.' and 'e' count as two levels." in soil(categories="auto").notices
+
+
 def test_a_replicate_survives_a_file_without_pickle(soil):
     table, file = soil(categories="auto", label="yield", rows=20).replicate(1), io.BytesIO()
     np.savez(file, **table.arrays())
