@@ -56,7 +56,8 @@ def bounded_interval(
     level: float, means: Floats, sds: Floats, lower: Floats, upper: Floats
 ) -> Floats:
     """Return the ends (2, cells) of central intervals of the cut normals with these moments."""
-    lower, upper = (lower - means) / sds, (upper - means) / sds
+    # A bound too far away to be modelled can leave its cell's mean on the wrong side.
+    lower, upper = ((lower - means) / sds).clip(max=-1e-3), ((upper - means) / sds).clip(1e-3)
     precision, pull = np.ones(len(means)), np.zeros(len(means))
     for _ in range(_MATCHING_ROUNDS):
         centre, variance = pull / precision, 1 / precision
