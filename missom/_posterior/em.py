@@ -15,6 +15,7 @@ _VARIANCE_FLOOR = 1e-4  # Keeps collinear and discrete columns invertible.
 _ANCHOR = 0.01  # Rows' worth of weight that holds an empty component in place.
 _UNIT_SHRINKAGE, _REGION_SHRINKAGE = 1.0, 0.3  # Rows' worth of zero correlation, per column.
 _POOLING = 0.8  # Rows' worth of the pooled covariance in a region's, per column.
+_BOUNDED_POOLING = 2.0  # A region in a tail may have measured nothing of a column.
 
 
 def unit_mixture(codes: Floats) -> Mixture:
@@ -47,7 +48,7 @@ def refine(mixture: Mixture, rows: Rows, grid: Grid, n_steps: int, noise: Floats
         if mixture.tied:
             mixture = _update_units(mixture, totals, grid)
         else:
-            mixture = _update_regions(mixture, totals)
+            mixture = _update_regions(mixture, totals, bounded=rows.limits is not None)
         mixture = replace(mixture, covariance=mixture.covariance + np.diag(noise))
     return mixture
 
@@ -67,7 +68,7 @@ def _update_units(mixture: Mixture, totals: Totals, grid: Grid) -> Mixture:
     return replace(mixture, weights=weights, centres=centres, covariance=covariance)
 
 
-def _update_regions(mixture: Mixture, totals: Totals) -> Mixture:
+def _update_regions(mixture: Mixture, totals: Totals, bounded: bool) -> Mixture:
     sizes = np.diff(mixture.bounds)
     mass, sums, products = (total * len(sizes) for total in totals)  # Each mixture has all rows.
     n, q = mass.sum() / len(sizes), sums.shape[1]
@@ -76,7 +77,7 @@ def _update_regions(mixture: Mixture, totals: Totals) -> Mixture:
     cross = centres[:, :, None] * (sums - mass[:, None] * centres / 2)[:, None]
     scatter = products - (cross + cross.swapaxes(1, 2))
     pooled = _shrunk(np.add.reduceat(scatter, mixture.bounds[:-1]) / n, n / _REGION_SHRINKAGE)
-    prior_rows = _POOLING * q
+    prior_rows = (_BOUNDED_POOLING if bounded else _POOLING) * q
     covariance = scatter + prior_rows * pooled.repeat(sizes, axis=0)
     covariance /= (mass + prior_rows)[:, None, None]
     return replace(mixture, weights=weights, centres=centres, covariance=covariance)

@@ -17,7 +17,7 @@ from missom._shared.truncated import truncated_moments
 from missom._shared.types import Bools, Floats, Ints
 
 _SWEEPS = 2
-_NEGLIGIBLE = 9.0  # A component this far below the best in log weight is left out.
+_MINOR, _NEGLIGIBLE = 2.0, 9.0  # How far a component's log weight is below the best.
 _LEAST_SHRINK = 1e-6  # Of a variance by one bound, so that the bound can be taken out again.
 _FINITE = {"reassoc", "contract", "arcp", "nsz"}  # fastmath, but for its ban on NaN and infinity.
 
@@ -44,16 +44,19 @@ def _invert_block(precision: Floats, gaps: Ints, block: Floats) -> float:
 
 @kernel(fastmath=_FINITE)
 def _cut_to_box(
-    mean: Floats, covariance: Floats, lower: Floats, upper: Floats, scratch: Floats
+    mean: Floats, covariance: Floats, lower: Floats, upper: Floats, minor: float, scratch: Floats
 ) -> float:
-    """Replace a normal's moments by those within the bounds, and return its log mass there."""
+    """Replace a normal's moments by those within the bounds, and return its log mass there.
+
+    Under a log mass of `minor`, the result matters too little to be worth a second sweep.
+    """
     m, log_mass = len(lower), 0.0
     tightness, pull, log_scale, column = scratch[0], scratch[1], scratch[2], scratch[3]
     for a in range(m):
         tightness[a] = pull[a] = log_scale[a] = 0.0
     n_bounded = 0
     for sweep in range(_SWEEPS):
-        if sweep and n_bounded < 2:
+        if sweep and (n_bounded < 2 or log_mass < minor):
             break
         for a in range(m):
             if lower[a] == -np.inf and upper[a] == np.inf:
@@ -145,7 +148,8 @@ def condition_bounded(
                 if power * (best - own[k]) > _NEGLIGIBLE:
                     own[k] = -np.inf
                 else:
-                    own[k] += _cut_to_box(means[k], blocks[k], low, high, scratch)
+                    minor = best - own[k] - _MINOR / power
+                    own[k] += _cut_to_box(means[k], blocks[k], low, high, minor, scratch)
                     best = max(best, own[k])
             for k in range(first, first + size):
                 own[k] = math.exp(power * (own[k] - best))
