@@ -12,7 +12,21 @@ from simulations._workflow.planner import make_plan
 from simulations._workflow.replay import replay
 
 ROOT = Path(__file__).parents[1]
-CONFIGS = {"paper": "config", "variance5": "variance5", "extended": "extended"}
+CONFIGS = {
+    "paper": "config",
+    "variance5": "variance5",
+    "extended": "extended",
+    "real": "real",
+    "limits": "limits",
+}
+# These move more than the imputation error does when a map takes another path.
+SHARES = {
+    "quantization_error": 0.03,
+    "mean_distance_to_winner": 0.03,
+    "ari": 0.15,
+    "topographic_error": 0.3,
+    "topographic_error_no_tolerance": 0.3,
+}
 
 
 @pytest.mark.parametrize("name", CONFIGS)
@@ -41,7 +55,14 @@ def test_a_published_run_is_its_config_run_to_the_end(name, tmp_path):
         ("paper", "mixture", "missSOM", 0.03),
         ("variance5", "mixture", "missSOM", 0.03),
         ("extended", "wine", "posterior missSOM", 0.02),
-        ("extended", "iris", "Gaussian mixture", 0.03),
+        ("extended", "wine", "Gaussian mixture", 0.03),
+        ("real", "penguins", "posterior missSOM", 0.03),
+        ("real", "penguins", "missSOM", 0.03),
+        ("real", "penguins", "mice CART", 0.05),
+        ("real", "birthwt", "knn", 1e-6),
+        ("real", "birthwt", "softImpute", 0.02),
+        ("limits", "soils", "posterior missSOM", 0.03),
+        ("limits", "soils", "half the limit", 1e-6),
     ],
 )
 def test_published_cells_can_be_recomputed(name, dataset, method, allowed):
@@ -54,5 +75,13 @@ def test_published_cells_can_be_recomputed(name, dataset, method, allowed):
     ours = pd.DataFrame([replay(config, dataset, method, CellName(*cell)) for cell in cells])
     for column in ("data_hash", "status"):
         assert ours[column].tolist() == theirs[column].tolist()
-    for column, share in (("imputation_error", allowed), ("quantization_error", 0.03)):
-        assert ours[column].mean() == pytest.approx(theirs[column].mean(), rel=share)
+    computed = set(run.declared) - {"seconds", "imputation_seconds"}
+    assert computed >= {"imputation_error"} and computed <= set(ours)
+    for score in computed:
+        expected = pytest.approx(
+            theirs[score].mean(),
+            rel=SHARES.get(score, allowed),
+            abs=allowed if score == "pooled_bias" else None,  # Its mean is near 0.
+            nan_ok=True,
+        )
+        assert ours[score].astype(float).mean() == expected, score

@@ -12,6 +12,7 @@ import math
 
 import numpy as np
 
+from missom._shared.conditioning import invert_block
 from missom._shared.jit import kernel
 from missom._shared.truncated import truncated_moments
 from missom._shared.types import Bools, Floats, Ints
@@ -20,26 +21,6 @@ _SWEEPS = 2
 _MINOR, _NEGLIGIBLE = 2.0, 9.0  # How far a component's log weight is below the best.
 _LEAST_SHRINK = 1e-6  # Of a variance by one bound, so that the bound can be taken out again.
 _FINITE = {"reassoc", "contract", "arcp", "nsz"}  # fastmath, but for its ban on NaN and infinity.
-
-
-@kernel(fastmath=_FINITE)
-def _invert_block(precision: Floats, gaps: Ints, block: Floats) -> float:
-    """Write inv(precision[gaps, gaps]) into `block`; return the log determinant of the former."""
-    m, log_determinant = len(gaps), 0.0
-    for a in range(m):
-        for b in range(m):
-            block[a, b] = precision[gaps[a], gaps[b]]
-    for a in range(m):
-        log_determinant += math.log(block[a, a])
-        factor, block[a, a] = 1 / block[a, a], 1.0
-        for c in range(m):
-            block[a, c] *= factor
-        for b in range(m):
-            if b != a:
-                factor, block[b, a] = block[b, a], 0.0
-                for c in range(m):
-                    block[b, c] -= factor * block[a, c]
-    return log_determinant
 
 
 @kernel(fastmath=_FINITE)
@@ -130,7 +111,7 @@ def condition_bounded(
         m, low, high = len(gaps), lower[i][gaps], upper[i][gaps]
         for k in range(n_components):
             if k == 0 or not tied:
-                log_determinant = _invert_block(precision[k], gaps, shared)
+                log_determinant = invert_block(precision[k], gaps, shared)
             own[k] -= log_determinant / 2
             for a in range(m):
                 total = 0.0
