@@ -56,7 +56,7 @@ def leaf_donors(
     As in rpart, a split needs three leaves' worth of rows, and 1e-4 of the root's squared error.
     """
     if n_classes:
-        error = len(y) - np.sum(np.bincount(y.astype(int)) ** 2) / len(y)
+        error = len(y) - float(np.sum(np.bincount(y.astype(int)) ** 2)) / len(y)
     else:
         y, error = (y - y.mean()) / (y.std() or 1.0), len(y)
     rules = _Rules(1, X.shape[1], False, 3 * least_leaf, least_leaf, 1e-4 * error + _ROUNDING)

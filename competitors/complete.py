@@ -14,8 +14,10 @@ class CompleteData(Cottrell):
     A study passes the truth to ``use: complete`` and to nothing else.
     """
 
-    def fit_transform(self, X: Any, y: Any = None) -> Floats:
+    def fit_transform(
+        self, X: Any, y: Any = None, *, lower: Any = None, upper: Any = None
+    ) -> Floats:
         """Fill `X` from a map of `y`, the true table."""
         if y is None:
             raise ValueError("the complete-data SOM needs the true table as its second argument")
-        return self.fit(y).transform(X)
+        return self.fit(y).transform(X, lower=lower, upper=upper)

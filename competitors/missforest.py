@@ -98,7 +98,9 @@ class MissForest:
             sizes = self.n_trees, math.isqrt(p), int(rng.integers(2**31))
             if is_category[column]:
                 levels, classes = np.unique(y, return_inverse=True)
-                found = grow(others[~gaps], 1.0 * classes, others[gaps], *sizes, len(levels))
+                found = grow(
+                    others[~gaps], classes.astype(float), others[gaps], *sizes, len(levels)
+                )
                 filled[gaps, column] = levels[found.astype(int)]
             else:
                 filled[gaps, column] = grow(others[~gaps], y, others[gaps], *sizes)

@@ -19,6 +19,8 @@ methods:
   knn (R): {use: "r:vim_knn"}
   Amelia: {use: amelia}
   Amelia (R): {use: "r:amelia"}
+  mice: {use: mice}
+  mice (R): {use: "r:mice"}
   missForest: {use: missforest}
   # These two packages are on CRAN alone. Without them, delete these lines.
   missSOM (R): {use: "r:missom"}

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from competitors._categories import category_mask
 from competitors.contract import NotApplicable
+from competitors.mean import Mean
 from competitors.r import _session
 from missom._shared.types import Floats
 
@@ -18,6 +19,7 @@ class _Adapter:
     _task: ClassVar[str]
     _defaults: ClassVar[dict[str, Any]]
     _fewest_columns: ClassVar[int] = 2
+    categorical_features: ArrayLike | None = None
 
     def __init__(self, *, random_state: int | None = None, **params: Any) -> None:
         self.random_state = random_state
@@ -40,7 +42,7 @@ class _Adapter:
         filled = np.where(missing, self._impute(X), X)
         # Amelia and kohonen leave out a row with nothing observed.
         left_out = np.isnan(filled) & missing.all(axis=1, keepdims=True)
-        return np.where(left_out, np.nanmean(X, axis=0), filled)
+        return np.where(left_out, Mean(self.categorical_features).fit_transform(X), filled)
 
     def _impute(self, X: Floats) -> Floats:
         raise NotImplementedError

@@ -88,7 +88,8 @@ class Callee:
         extras: dict[str, Any] = {}
         if getattr(model, "codes_", None) is not None:
             extras["codes"] = np.array(model.codes_, np.float64)
-            if hasattr(grid := getattr(model, "grid_", None), "toroidal"):
+            grid: Any = getattr(model, "grid_", None)
+            if hasattr(grid, "toroidal"):
                 extras["grid"] = int(grid.xdim), int(grid.ydim), grid.topology, grid.toroidal
         if self._has_intervals(model):
             ends = self._ask(model.imputation_interval, request, INTERVAL_LEVEL)

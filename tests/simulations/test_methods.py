@@ -101,10 +101,10 @@ def users_files(bench):
 
 @pytest.fixture
 def fit(bench):
-    def run(problem=MIXED, map_settings=None, **entry):
+    def run(problem=MIXED, map_settings=None, truth=None, **entry):
         bench.configure(methods={"m": entry})
         with Method(load_config([bench.config])["methods"]["m"], map_settings) as method:
-            return method.fit(problem, (2, 2), 7)
+            return method.fit(problem, (2, 2), 7, truth)
 
     return run
 
@@ -167,7 +167,7 @@ def test_draws_come_from_the_method_or_from_further_seeds(fit):
     assert fit(use="users.py:noisy").draws is None
 
 
-@pytest.mark.parametrize("use", [*sorted(set(BUILT_IN) - {"complete"}), "posterior"])
+@pytest.mark.parametrize("use", [*BUILT_IN, "posterior"])
 def test_built_ins_take_categories_and_bounds(fit, use):
     rng = np.random.default_rng(0)
     site = rng.choice([0, 2, 3], size=120)  # No row has level 1.
@@ -178,11 +178,11 @@ def test_built_ins_take_categories_and_bounds(fit, use):
     entry = {"use": use}
     if use == "posterior":
         entry = {"use": "missom", "params": {"imputation": use}, "draws": 2}
-    result = fit(problem, {"epochs": 10}, **entry)
+    result = fit(problem, {"epochs": 10}, truth if use == "complete" else None, **entry)
     assert set(result.imputed[:, 1]) == {0, 2, 3}
     assert_allclose(result.codes[:, 1:5].sum(axis=1), 1, atol=1e-5)
     assert_allclose(result.codes[:, 2], 0, atol=1e-5)
-    if use in ("missom", "cottrell", "posterior", "substitution"):
+    if use in ("missom", "cottrell", "deletion", "posterior", "substitution"):
         assert (result.imputed[gaps[:, 2], 2] <= 1.2).all()
     if use == "posterior":
         assert (result.draws[:, gaps[:, 2], 2] <= 1.2).all() and np.ptp(result.draws, axis=0).any()
