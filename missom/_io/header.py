@@ -115,29 +115,21 @@ class Survey:
         return [above] if above in self.rows and self.counts[above] > 1 else []
 
     def _best_header(self, leading: list[int]) -> list[int]:
-        """Of the rows of words, the first that tells the columns apart, or else all together."""
-        last_blank = np.flatnonzero(self.counts[: leading[-1]] == 0).max(initial=-1)
-        adjacent = [row for row in leading if row > last_blank]
-
-        def merit(row: int) -> tuple[int, bool, int]:
-            # R and pandas leave the first column unnamed, which no later row should profit from.
-            names = {text_of(c) for i, c in enumerate(self._cells(row)) if i in wanted}
-            return len(names - {""}), row in adjacent, -row
-
+        """Of the rows of words, the one that tells most columns apart, or all if they do better."""
+        # R and pandas leave the first column unnamed, which no later row should profit from.
         wanted = self.numeric - {0} if len(self.numeric) > 2 else self.numeric
-        best = max(leading, key=merit)
-        if merit(best)[0] == len(wanted) or best not in adjacent:
-            return [best]
+
+        def told_apart(rows: list[int]) -> int:
+            names = join_names([self._cells(row) for row in rows])
+            return len({name for i, name in enumerate(names) if name and i in wanted})
+
+        last_blank = np.flatnonzero(self.counts[: leading[-1]] == 0).max(initial=-1)
+        together = [row for row in leading if row > last_blank]
+        best = max(leading, key=lambda row: (told_apart([row]), row in together, -row))
         # Group names are fewer than the columns, and so may have passed for a title.
-        above = adjacent[0] - 1
-        has_groups = above in self.rows and self.counts[above] > 1
-        rows = [above] * has_groups + adjacent
-        names = join_names([self._cells(row) for row in rows])
-        return (
-            rows
-            if len({names[i] for i in wanted if i < len(names)} - {""}) > merit(best)[0]
-            else [best]
-        )
+        if together[0] - 1 in self.rows and self.counts[together[0] - 1] > 1:
+            together.insert(0, together[0] - 1)
+        return together if told_apart(together) > told_apart([best]) else [best]
 
     def _numbers(self, row: int) -> dict[int, float]:
         values = {i: any_number(c) for i, c in self._entries(row).items() if i in self.numeric}

@@ -121,3 +121,108 @@ def test_whole_numbers_that_would_lose_digits_are_refused(tmp_path):
     pd.DataFrame({"a": pd.array([2**60 + 1, None], "Int64")}).to_parquet(tmp_path / "in.parquet")
     with pytest.raises(TableError, match="too long"):
         fill(tmp_path / "in.parquet", tmp_path / "out.parquet")
+
+
+def filled_text(tmp_path, cells, fills, all_digits=False, **options):
+    """The last cells of a column after its gaps and bounds have been given these fills."""
+    lines = [f"s{row},{cell}" for row, cell in enumerate(cells)]
+    (tmp_path / "in.csv").write_text("\n".join(["site,x", *lines]))
+    table = load_table(tmp_path / "in.csv", **options)
+    filled = table.numeric().copy()
+    filled.loc[filled["x"].isna(), "x"] = fills
+    write_filled(table, filled, tmp_path / "out.csv", "csv", all_digits)
+    return [
+        line.split(",")[1] for line in (tmp_path / "out.csv").read_text().split()[-len(fills) :]
+    ]
+
+
+@pytest.mark.parametrize(
+    ("cells", "fills", "expected"),
+    [
+        ([0, 1, "", ""], [0.976, -0.7], ["1", "0"]),
+        ([65.1, 80, "", ""], [80.88, 79.99], ["80.9", "80.0"]),
+        ([8.539999999999999, 1.5, ""], [1 / 3], ["0.33"]),
+        ([1 / 7, 1.5, ""], [1 / 3], [repr(1 / 3)]),
+        ([1.5e-12, 2.25e-12, ""], [1.23456e-12], ["1.23e-12"]),
+        ([-1.5, 2, "", ""], [-0.01, -9.26], ["0.0", "-9.3"]),
+        ([2, 5, "", ""], [0.3, -16674], ["1", "2"]),
+        (
+            [0.05, 0.26, *["<0.05"] * 4],
+            [0.031, 0.048, 4e-4, 0.113],
+            ["0.03", "0.048", "0.0004", "0.04995"],
+        ),
+        ([85, 162, ">400", ">400", ">400"], [400.2, 153, 612.7], ["401", "401", "613"]),
+        ([-3.5, 2, "<-4", "<0"], [-4.01, -7], ["-4.01", "-7.0"]),
+        ([1.5, 2, "NA", "<1"], [np.nan, np.nan], ["NA", "<1"]),
+    ],
+)
+def test_a_fill_has_its_columns_precision_and_stays_inside(tmp_path, cells, fills, expected):
+    assert filled_text(tmp_path, cells, fills) == expected
+
+
+@pytest.mark.parametrize("all_digits", [False, True])
+@pytest.mark.parametrize("seed", range(5))
+def test_no_fill_reaches_its_bound(tmp_path, seed, all_digits):
+    rng = np.random.default_rng(seed)
+    limits = np.round(rng.lognormal(0, 2, 200), seed) + 10.0**-seed
+    fills = limits * rng.choice([-1, 0, 1e-30, 1 - 1e-9, 1, 1 + 1e-9, 0.6, 2], 200)
+    signs = rng.choice(["<", ">"], 200)
+    cells = [1, 2 + 10.0**-seed, *map("{}{}".format, signs, limits)]
+    written = np.array(filled_text(tmp_path, cells, fills, all_digits), dtype=float)
+    assert np.where(signs == "<", (written > 0) & (written < limits), written > limits).all()
+
+
+@pytest.mark.parametrize("target", ["out.csv", "out.xlsx", "out.parquet"])
+@pytest.mark.parametrize("source", ["in.csv", "in.xlsx", "in.parquet"])
+def test_levels_are_written_in_every_format(tmp_path, source, target):
+    frame = pd.DataFrame(
+        {
+            "site": pd.Categorical(["z", None, 'a, "b" <é>'], ["z", 'a, "b" <é>'], ordered=True),
+            "smoker": pd.array([True, None, False], "boolean"),
+            "code": pd.array([3, None, 3], "Int64"),
+            "x": [1.5, 2.5, 3.5],
+        }
+    )
+    save = {"in.csv": frame.to_csv, "in.xlsx": frame.to_excel, "in.parquet": frame.to_parquet}
+    save[source](tmp_path / source, index=False)
+    table = load_table(tmp_path / source)
+    filled = table.frame(table.names, ["site", "smoker", "code"]).bfill()
+    write_filled(table, filled, tmp_path / target, format_for(tmp_path / target, table))
+    read = {"out.csv": pd.read_csv, "out.xlsx": pd.read_excel, "out.parquet": pd.read_parquet}
+    out = read[target](tmp_path / target)
+    assert out["site"].tolist() == frame["site"].bfill().tolist()
+    assert out["smoker"].astype(str).tolist() == ["True", "False", "False"]
+    assert out["code"].tolist() == [3, 3, 3]
+    if (source, target) == ("in.parquet", "out.parquet"):
+        pd.testing.assert_frame_equal(out, frame.bfill())
+
+
+@pytest.mark.parametrize("suffix", [".csv", ".xlsx", ".parquet"])
+@pytest.mark.parametrize("source", ["in.parquet", "in.tsv"])
+def test_long_whole_numbers_keep_every_digit(tmp_path, source, suffix):
+    long = [2**60 + 1, 2**60 + 3, 2**60 + 1]
+    frame = pd.DataFrame({"a": long, "b": pd.array([*long[:2], None], "Int64"), "c": [1.5, 2, 3]})
+    frame.to_parquet(tmp_path / "in.parquet")
+    frame.to_csv(tmp_path / "in.tsv", sep="\t", index=False)
+    table, target = load_table(tmp_path / source), tmp_path / f"out{suffix}"
+    write_filled(table, table.numeric().fillna(5.2), target, format_for(target, table))
+    out = load_table(target)
+    assert (out.text("a"), out.text("b")) == (list(map(str, long)), [*map(str, long[:2]), "5"])
+
+
+def test_conversion_keeps_the_bounds_of_a_column_that_is_not_filled(tmp_path):
+    (tmp_path / "in.csv").write_text("a,b\n<0.5,1.5\n2.5,\n")
+    table = load_table(tmp_path / "in.csv")
+    write_filled(table, table.numeric(["b"]).fillna(2), tmp_path / "out.tsv", "tsv")
+    assert (tmp_path / "out.tsv").read_text() == "a\tb\n<0.5\t1.5\n2.5\t2\n"
+
+
+@pytest.mark.parametrize(
+    ("text", "is_guarded"),
+    [(text, True) for text in ("=A1", "+1+1", "-2+3", "@SUM(A1)", "\t=1+1", "-cmd|'x'!A0")]
+    + [(text, False) for text in ("-3.5", "+7", "--", "a=b", "=")],
+)
+def test_only_what_a_spreadsheet_would_run_is_guarded(tmp_path, text, is_guarded):
+    pd.DataFrame({"n": [text, "u", "v"], "a": [1.5, 2, 3]}).to_parquet(tmp_path / "in.parquet")
+    assert bool(fill(tmp_path / "in.parquet", tmp_path / "out.csv")) == is_guarded
+    assert (tmp_path / "out.csv").read_text().split("\n")[1] == "'" * is_guarded + f"{text},1.5"
