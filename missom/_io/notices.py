@@ -120,9 +120,9 @@ def _far_values(numbers: Floats, side: int) -> list[float]:
         else:
             # Doses such as 1, 10, 100 and 1000 only keep their ratio.
             keeps_ratio = rest[-2] > 0 and far[0] / rest[-1] < 1.01 * rest[-1] / rest[-2]
-            # Between 0 and the rest there is room for a true value, such as a blank's.
-            spans = 1 if far[0] > 0 else 3
+            # Caps and rare true values are positive, so such a value must lie farther out.
+            spans = 1 if side * far[0] < 0 or set(f"{far[0]:g}") == {"9"} else 3
             is_far = gap >= spans * span and gap > 3 * step and not keeps_ratio
-        if is_far:
+        if is_far and far[-1] - far[0] < gap:
             return list((side * far).tolist())
     return []

@@ -127,7 +127,20 @@ def test_the_output_with_its_fills_blanked_is_the_input(tmp_path, stream, name, 
     )
 
 
-NUMBERS = ["7", "-0", "007", "+3", ".5", "5.", " 2.5", "1.5 ", "1e3", "1E-400", "1 000", "\uff11\uff12"]
+NUMBERS = [
+    "7",
+    "-0",
+    "007",
+    "+3",
+    ".5",
+    "5.",
+    " 2.5",
+    "1.5 ",
+    "1e3",
+    "1E-400",
+    "1 000",
+    "\uff11\uff12",
+]
 GAPS = ["", "", "NA", "n.d.", " ", "-", "-999", "<0.5", "> 90", "ND"]
 WORDS = ["oak", 'a "b"', "two\nlines", "x,y;z", "é", "", "NA", "#1", ",", "\xa0", "\r\n", "12"]
 
