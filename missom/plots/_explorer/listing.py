@@ -1,6 +1,7 @@
 """The rows that the page lists: all of them, or a sample of each unit's."""
 
 import json
+import math
 from bisect import bisect_right
 from typing import Any
 
@@ -81,4 +82,4 @@ def _cells(rows: Rows, listed: Ints, position: int) -> list[Any]:
     if column.dtype == np.float32:  # Its 0.1 would otherwise show as 0.10000000149011612.
         column = column.astype(str).astype(float)
     values = column.to_numpy(float, na_value=np.nan)
-    return np.where(np.isfinite(values), values.astype(object), None).tolist()
+    return [value if math.isfinite(value) else None for value in values.tolist()]

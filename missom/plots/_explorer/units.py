@@ -96,7 +96,7 @@ def _classes(
         "name": name,
         "levels": levels,
         "colours": [to_hex(colour) for colour in colours],
-        "values": np.where(shares > 0, entries.astype(object), None).tolist(),
+        "values": [int(i) if share > 0 else None for i, share in zip(entries, shares, strict=True)],
         "shares": _rounded(shares, 2),
     }
 
