@@ -18,6 +18,7 @@ from missom._io.notices import about
 from missom._shared.types import Floats, Ints
 
 _REASONS = {"number": "not in the model", "empty": "empty", "id": "ID", "text": "text"}
+_DATE = r"\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}"
 
 
 @dataclass
@@ -86,7 +87,7 @@ def load_data(args: Namespace, model: MissSOM | None) -> Data:
     for name in frame:
         is_empty[table.columns[name].bounded] = False
     in_order = {name: left_out[name] for name in table.names if name in left_out}
-    bounds = dict(zip(("lower", "upper"), table.bounds(list(frame)) or (), strict=False))
+    bounds = _bounds(table, frame)
     logs = _log_columns(table, args.log, frame)
     data = Data(table, frame, bounds, logs, in_order, label, [], is_empty & args.keep_empty_rows)
     notices = table.file_notices + _column_notices(data, passed_over, is_training=model is None)
@@ -103,12 +104,18 @@ def _frame(
     with_usual: bool,
 ) -> pd.DataFrame:
     if not named:
+        if {column.kind for column in table.columns.values()} == {"text"}:
+            raise TableError(
+                f"The table has no numeric column among {listed(table.names)}. "
+                "--categories auto uses text that repeats."
+            )
         return table.numeric(None, left_out)
     # In the file's order, so that the result does not depend on how the list was typed.
     names = [
         name
         for name, column in table.columns.items()
-        if (name in named or (with_usual and column.kind == "number")) and column.kind != "empty"
+        if name in categories
+        or ((name in named or (with_usual and column.kind == "number")) and column.kind != "empty")
     ]
     if not names:
         raise TableError(f"There are no values in {listed(sorted(named))}.")
@@ -119,9 +126,9 @@ def _frame(
 def _categories(
     table: FileTable, options: list[str], left_out: dict[str, str], among: set[str] | None
 ) -> list[str]:
-    """The columns that were named, and for "auto" those of text that repeats."""
+    """The columns that were named, and for "auto" those of text that repeats, dates apart."""
     names = _column_names(table, [text for text in options if text != "auto"])
-    names = [name for name in names if name not in left_out]
+    names = [name for name in names if name not in left_out and table.labels(name).count()]
     if many := [name for name in names if table.labels(name).nunique() > MAX_LEVELS]:
         raise TableError(
             f"A category has at most {MAX_LEVELS} levels, but there are more in {listed(many)}."
@@ -129,9 +136,18 @@ def _categories(
     for name, column in table.columns.items() if "auto" in options else ():
         if column.kind == "text" and name not in left_out and (among is None or name in among):
             labels = table.labels(name).dropna()
-            if not labels.is_unique and find_categories(labels.to_frame(), "from_dtype").levels:
+            if labels.is_unique or labels.astype(str).str.match(_DATE).all():
+                continue
+            if find_categories(labels.to_frame(), "from_dtype").levels:
                 names.append(name)
     return names
+
+
+def _bounds(table: FileTable, frame: pd.DataFrame) -> dict[str, Floats]:
+    """In a category, an entry such as "<18" is a level and no bound."""
+    if not any(len(table.columns[name].bounded) for name in frame.select_dtypes("float64")):
+        return {}
+    return dict(zip(("lower", "upper"), table.bounds(list(frame)) or (), strict=True))
 
 
 def _log_columns(table: FileTable, options: list[str], frame: pd.DataFrame) -> list[str] | None:

@@ -114,7 +114,7 @@ def _logs(data: Data, fit: Filling | None) -> str:
 
 
 def _bounds(data: Data) -> str:
-    columns = [data.table.columns[name] for name in data.frame] if data.bounds else []
+    columns = [data.table.columns[name] for name in data.frame.select_dtypes("float64")]
     sides = {
         "below": {column.name: column.n_below for column in columns},
         "above": {column.name: column.n_above for column in columns},

@@ -189,3 +189,12 @@ def test_slow_steps_and_compiling_are_reported_once(monkeypatch, is_terminal):
                 time.sleep(0.01)
     ending = r"(Slow\.\.\. \d+ s\r +\r)+" if is_terminal else r"Slow\.\.\.\n"
     assert re.fullmatch(r"Compiling[^\n]*\n" + ending, stream.getvalue())
+
+
+def test_bands_are_levels_and_dates_are_no_categories(impute):
+    rows = [f"{x},{'<18' if x < 5 else '>65'},2020-01-0{1 + x % 2}" for x in (1, 2, 2, 8, 9, 9)]
+    Path("in.csv").write_text("\n".join(["x,age,day", *rows, "8,,2020-01-01"]))
+    _, filled, said = impute("in.csv", "--categories age --categories auto --repeats 0")
+    assert filled["age"][6] == ">65"
+    assert "day (text)" in said
+    assert "Bounds" not in said

@@ -390,3 +390,11 @@ def test_planes_of_categories_and_log_columns(X):
     assert_allclose(kind.collections[0].get_facecolor()[:, :3], colours[likeliest])
     logs = np.log(som.codes_[:, 4])
     assert_allclose(gold.collections[0].norm(som.codes_[:, 4]), (logs - logs.min()) / np.ptp(logs))
+
+
+def test_a_row_of_bounds_alone_is_on_a_unit(som, X):
+    rows = X.iloc[:2] * np.nan
+    drawn = plots.counts(som, rows, lower=-99, upper={"pH": [-1, np.nan]}, ax=Figure().subplots())
+    (text,) = drawn.texts
+    unit = som.predict(rows[:1], upper={"pH": -1})[0]
+    assert (text.get_text(), text.get_position()) == ("1", tuple(som.grid_.positions[unit]))

@@ -14,14 +14,12 @@ import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
 from missom import MissSOM, __version__
-from missom._columns.bounds import Bounds
 from missom._columns.inputs import as_table
 from missom._holdout import can_hide, holdout_errors
 from missom._shared.files import write_text
-from missom._shared.types import Floats
 from missom.plots._cells import cell_outlines
 from missom.plots._clusters import best_clusters, boundary_sides, named_clusters
-from missom.plots._common import level_text, missing_cells, row_units
+from missom.plots._common import bounds_per_cell, level_text, missing_cells, row_units
 from missom.plots._explorer.listing import as_json, describe_rows, size_of
 from missom.plots._explorer.rows import Rows
 from missom.plots._explorer.units import describe_units, shown_columns
@@ -98,7 +96,7 @@ def explore(
     filled = pd.DataFrame(som.transform(table, lower=lower, upper=upper))
     given = table if isinstance(table, pd.DataFrame) else pd.DataFrame(as_table(table))
     rows = Rows(
-        som, given, filled, units, others, label, bounds=_per_cell(som, table, lower, upper)
+        som, given, filled, units, others, label, bounds=bounds_per_cell(som, table, lower, upper)
     )
     if som.imputation != "posterior" and rows.gaps.any():
         rows.errors = _typical_errors(rows)
@@ -160,16 +158,6 @@ def _split(som: MissSOM, X: Any) -> tuple[Any, pd.DataFrame]:
     others = X.drop(columns=list(compress(known, ~som.ignored_features_)))
     is_plain = X.index.equals(pd.RangeIndex(len(X))) and X.index.name is None
     return X[known], others.reset_index(drop=is_plain, allow_duplicates=True)
-
-
-def _per_cell(som: MissSOM, table: Any, lower: Any, upper: Any) -> dict[str, Floats]:
-    """Return the bounds as (n, p) arrays, so that they can follow a sample of the rows."""
-    table = as_table(table)
-    bounds = Bounds.read(lower, upper, table, np.ones(som.n_features_in_, np.bool_))
-    if bounds is None:
-        return {}
-    ends = (np.broadcast_to(end, table.shape) for end in bounds.ends)
-    return dict(zip(("lower", "upper"), ends, strict=True))
 
 
 def _typical_errors(rows: Rows) -> pd.DataFrame | None:
