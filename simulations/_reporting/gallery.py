@@ -9,6 +9,7 @@ RATIOS, RANKS, HEATMAPS, BOXPLOTS, TRADEOFF = "ratios", "ranks", "heatmaps", "bo
 # Datasets are shown one by one up to these numbers. More are summarised, and get heat maps.
 MOST_SERIES = 2
 MOST_PANELS = 4
+_MOST_IN_BOXPLOTS = 10
 _PAPER_GROUPS = {"som": "SOM-type methods", "imputers": "imputers"}
 
 
@@ -58,6 +59,8 @@ def _boxplots(board: Scoreboard) -> list[Plate]:
             if not re.fullmatch(r"\w[\w.-]*", group):
                 raise ValueError(f"the figure group {group!r} of {method!r} cannot name a file")
             groups.setdefault(group, []).append(method)
+    if len(board.datasets) > _MOST_IN_BOXPLOTS:
+        return []
     added = [reference.rpartition(":")[2] for reference in board.config.get("scores") or ()]
     found = []
     for group, members in groups.items():

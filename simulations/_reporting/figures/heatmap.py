@@ -43,9 +43,10 @@ def draw_heatmap(board: Scoreboard, plate: Plate) -> Figure:
     row = max(_ROW, style.LINE * max(name.count("\n") + 1 for name in rows))
     marks = {style.NO_RESULT: "no result", "+": "some fits without a result", ABSENT: "not run"}
     used = [f"{mark} {says}" for mark, says in marks.items() if np.char.endswith(texts, mark).any()]
+    divide = "Test datasets are above the line, development datasets below"
     figure, axes = style.captioned_axes(
         contrasts.declaration.label,
-        [contrasts.meaning, key, "; ".join(used)],
+        [contrasts.meaning, key, divide * (len(blocks) > 1), "; ".join(used)],
         size=(width, row * len(rows)),
         margins=(left, 0.08, right, slanted + 0.15),
     )
@@ -67,13 +68,8 @@ def draw_heatmap(board: Scoreboard, plate: Plate) -> Figure:
     style.label_rows(axes, rows, first=0.5)
     for x, name in enumerate(columns):
         axes.text(x + 0.5, -0.3, name, rotation=_SLANT, rotation_mode="anchor")
-    if len(board.scopes) > 1:
-        top = 0
-        for name, listed in blocks.items():
-            axes.axhline(top, color=style.INK, linewidth=0.8, clip_on=False)
-            where = axes.get_yaxis_transform()
-            axes.text(1.01, top + len(listed) / 2, name, rotation=-90, va="center", transform=where)
-            top += len(listed)
+    if len(blocks) > 1:
+        axes.axhline(len(blocks["test"]), color=style.INK, linewidth=1.2)
     return figure
 
 

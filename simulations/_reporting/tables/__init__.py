@@ -41,7 +41,7 @@ def write_tables(run: Run, folder: str | os.PathLike[str]) -> list[Path]:
 def build_tables(board: Scoreboard) -> dict[str, Exhibit]:
     """Every table by name, those without rows included."""
     claims = judge_claims(board)
-    contrasts = [Contrasts(board, score) for score in board.judged]
+    contrasts = [Contrasts(board, s.name) for s in board.declared.values() if s.better is not None]
     rankings = {score: Ranking(board, score) for score in board.judged}
     paired = standings.paired(board)
     printed = reproduction.printed_table(board)

@@ -38,7 +38,8 @@ def table1(board: Scoreboard) -> Exhibit:
     records, rows = [], []
     added = [score for score in board.judged if score not in _TABLE_1_SCORES]
     for score in [*(score for score in _TABLE_1_SCORES if score in board.declared), *added]:
-        for method in methods:
+        applies = not set(scenarios).isdisjoint(board.scenarios_with(score))
+        for method in (m for m in methods if applies and m in board.methods_with(score)):
             rows.append([board.declared[score].label, method])
             for scenario in scenarios:
                 values = board.values(score, scenario, method)[shared[scenario]]

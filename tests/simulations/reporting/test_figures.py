@@ -42,6 +42,12 @@ def test_each_group_with_a_method_gives_three_figures(make_run):
     ]
 
 
+def test_with_many_datasets_heat_maps_take_the_place_of_boxplots(make_run):
+    methods = {name: {"use": "x", "figures": ["som"]} for name in "ab"}
+    run = make_run(methods, replicates=1, **TINY | {"datasets": {f"d{i}": {} for i in range(11)}})
+    assert (len(stems(run, gallery.BOXPLOTS)), len(stems(run, gallery.HEATMAPS))) == (0, 5)
+
+
 def test_figures_follow_the_scores_that_a_run_has(own_scores):
     run = own_scores(scores=["/some/file.py:aim"], map=False)
     run.config["methods"]["new"]["figures"] = ["mine"]
