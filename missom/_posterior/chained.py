@@ -16,6 +16,7 @@ from missom._shared.types import Bools, Floats, Ints
 _SWEEPS, _BOUNDED_SWEEPS = 5, 20  # Bounded cells feed their own regression, which settles slowly.
 _MAX_PREDICTORS = 60
 _RIDGE = 0.3  # Times predictors**2 / rows: it matters only where rows are scarce.
+_INTERACTING, _INTERACTION_RIDGE = 6, 1.5  # The strongest predictors also enter in pairs.
 _LOGISTIC_STEPS = 12  # In each sweep, from where the last one stopped.
 _DONORS = 20
 
@@ -102,7 +103,7 @@ def _run(tables: Floats, columns: list[_Column], rng: np.random.Generator) -> No
 
 
 def _chosen_predictors(design: Floats, own: slice) -> Ints:
-    """Return the constant, and the other predictors that are most correlated with the column."""
+    """Return the constant, and the other predictors from the most correlated with the column."""
     strength = np.abs(design @ design[own].T).max(axis=1) / (np.linalg.norm(design, axis=1) + 1e-9)
     strength[0], strength[own] = np.inf, -1
     return np.argsort(-strength)[: min(_MAX_PREDICTORS, (strength >= 0).sum())]
@@ -110,7 +111,7 @@ def _chosen_predictors(design: Floats, own: slice) -> Ints:
 
 def _penalty(n_predictors: int, n_rows: int) -> Floats:
     ridge = _RIDGE * n_predictors**2 / n_rows + 1e-3
-    return np.diag(ridge * (np.arange(n_predictors) > 0))
+    return ridge * (np.arange(n_predictors) > 0)
 
 
 def _redraw_numbers(
@@ -119,9 +120,14 @@ def _redraw_numbers(
     """Give each gap its prediction plus the residual of a row with a similar prediction."""
     known, unknown = ~column.gaps | column.confined, column.gaps & ~column.confined
     origin, span = column.values[0], column.values[-1] - column.values[0]
+    penalty = _penalty(x.shape[1], known.sum())
+    squashed = np.tanh(x[:, 1 : 1 + _INTERACTING])  # Bounded, so that products do not run away.
+    first, second = np.triu_indices(squashed.shape[1])
+    x = np.concatenate([x, squashed[:, first] * squashed[:, second]], axis=1)
+    penalty = np.diag(np.append(penalty, np.full(len(first), _INTERACTION_RIDGE)))
     y, weights, seen = (values[:, known] - origin) / span, weights[:, known], x[..., known]
     weighted = seen * weights[:, None]
-    solved = np.linalg.inv(weighted @ seen.mT + _penalty(*seen.shape[1:])) @ weighted
+    solved = np.linalg.inv(weighted @ seen.mT + penalty) @ weighted
     predictions = ((solved @ y[..., None]).mT @ x)[:, 0]
     leverage = np.einsum("mfn,mfn->mn", solved, seen).clip(max=0.99)
     residuals = (y - predictions[:, known]) / np.sqrt(1 - leverage)
@@ -165,7 +171,7 @@ class _Logistic:
     ) -> None:
         seen = x[..., ~column.gaps]
         weighted = seen * weights[:, None, ~column.gaps]
-        penalty = _penalty(*seen.shape[1:])
+        penalty = np.diag(_penalty(*seen.shape[1:]))
         inverse = np.linalg.inv(weighted @ seen.mT / 2 + penalty)
         solved, shrinking = weighted.mT @ inverse, penalty @ inverse
         y = values[0, ~column.gaps] == column.values[:, None]
