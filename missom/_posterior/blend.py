@@ -1,6 +1,7 @@
 """A weighted average of members, each of which gives moments and draws for the gaps of rows."""
 
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from missom._columns.cells import Cells
 from missom._posterior.columns import Columns
 from missom._posterior.factors import FactorModel
 from missom._posterior.mixture import Mixture, Rows
-from missom._shared.types import Floats
+from missom._shared.types import Bools, Floats
 
 Member = Mixture | FactorModel
 _LEAST_VARIANCE = 1e-8
@@ -21,6 +22,10 @@ class Blend:
     columns: Columns
     members: tuple[Member, ...]
     shares: Floats  # The weight of each member.
+
+    def weighed(self, shares: Floats) -> "Blend":
+        """Return the blend with other shares, and without the members that get none."""
+        return Blend(self.columns, tuple(compress(self.members, shares)), shares[shares > 0])
 
     def views(self, scores: Cells) -> list[tuple[Member, Rows]]:
         """Pair each member with the rows in its own coordinates."""
@@ -65,3 +70,12 @@ def pooled_moments(shares: Floats, means: Floats, variances: Floats) -> tuple[Fl
     mean = (weights * means).sum(axis=0)
     variance = (weights * (variances + (means - mean) ** 2)).sum(axis=0)
     return mean, variance.clip(_LEAST_VARIANCE)
+
+
+def without(scores: Cells, hidden: Bools) -> Cells:
+    """Turn cells into gaps of which nothing is known."""
+    values = np.where(hidden, np.nan, scores.values)
+    if scores.lower is None or scores.upper is None:
+        return Cells(values)
+    lower, upper = np.where(hidden, -np.inf, scores.lower), np.where(hidden, np.inf, scores.upper)
+    return Cells(values, lower, upper)

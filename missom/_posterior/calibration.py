@@ -11,7 +11,8 @@ from missom._shared.types import Floats, Ints
 
 _LEVELS = np.array([0.5, 0.8, 0.9, 0.95])
 _NORMAL_REACH = ndtri((1 + _LEVELS) / 2)
-_LEAST_SHARE = 0.1  # A member with less is not worth its time.
+_LEAST_SHARE = 0.1  # A member or forest with less is not worth its time.
+_NEARLY = 1.01
 _SHARE_PRIOR_CELLS, _WIDTH_PRIOR_CELLS = 3, 20  # Steady the estimates on a small table.
 _WORST_MISS = 5.0  # In standard deviations: one outlier must not widen every cell.
 _TREE_SHARE, _TABLE_PRIOR_CELLS, _COLUMN_PRIOR_CELLS = 0.4, 100, 60
@@ -67,26 +68,42 @@ def _sharpened(shares: Floats, power: float | Floats) -> Floats:
     return raised / raised.sum(axis=-1, keepdims=True)
 
 
-def member_shares(errors: Floats, prior: Floats) -> Floats:
-    """Return the shares whose blend of `errors` (members, cells) has the least squares."""
+def member_shares(errors: Floats, prior: Floats, thrifty: bool = False) -> Floats:
+    """Return the shares whose blend of `errors` (members, cells) has the least squares.
+
+    If `thrifty`, a member that is nearly as good alone gets all. The first, which is the units
+    and the slowest, gets it only if no other will do.
+    """
     ridge = np.sqrt(_SHARE_PRIOR_CELLS * np.mean(errors**2)) * (np.eye(len(prior)) - prior[:, None])
     # The solution of this NNLS problem is a multiple of the least-squares point of the simplex.
     design = np.vstack([errors.T, ridge, np.ones(len(prior))])
     shares = nnls(design, np.append(np.zeros(len(design) - 1), 1))[0]
     shares[shares < _LEAST_SHARE * shares.sum()] = 0
-    return shares / shares.sum()
+    shares /= shares.sum()
+    alone = np.linalg.norm(errors, axis=1)
+    enough = np.flatnonzero(alone <= _NEARLY * np.linalg.norm(shares @ errors))
+    if thrifty and len(enough):
+        return np.eye(len(prior))[min(enough, key=lambda g: (g == 0, alone[g]))]
+    return shares
 
 
-def forest_shares(trials: list[tuple[Floats, Floats]]) -> Floats:
+def forest_shares(trials: list[Floats], thrifty: bool) -> Floats:
     """Return each forest's weight, by least squares shrunk toward that of the whole table.
 
     A trial has, for a column's hidden cells, truth minus mixtures and forest minus mixtures.
+    If `thrifty`, a forest that hardly lowers its column's error gets none.
     """
+    if not trials:
+        return np.empty(0)
     cells = np.array([len(needed) for needed, _ in trials])
     agreement = np.array([(needed * offered).sum() for needed, offered in trials])
     size = np.array([(offered**2).sum() for _, offered in trials]) + 1e-12
     table = _toward(_TREE_SHARE, _TABLE_PRIOR_CELLS, agreement.sum() / size.sum(), cells.sum())
-    return _toward(table, _COLUMN_PRIOR_CELLS, agreement / size, cells)
+    shares = _toward(table, _COLUMN_PRIOR_CELLS, agreement / size, cells)
+    if thrifty:
+        before = np.array([(needed**2).sum() for needed, _ in trials])
+        shares[before <= _NEARLY**2 * (before - shares**2 * size)] = 0
+    return np.where(shares < _LEAST_SHARE, 0, shares)
 
 
 def _toward(prior: float | Floats, prior_cells: int, found: Floats, cells: Ints) -> Floats:

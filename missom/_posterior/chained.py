@@ -19,6 +19,7 @@ _RIDGE = 0.3  # Times predictors**2 / rows: it matters only where rows are scarc
 _INTERACTING, _INTERACTION_RIDGE = 6, 1.5  # The strongest predictors also enter in pairs.
 _LOGISTIC_STEPS = 12  # In each sweep, from where the last one stopped.
 _DONORS = 20
+_WEIGHT_SHAPE = 0.85  # The Bayesian bootstrap has 1, which is too sure among so few donors.
 
 
 def chain(tables: Floats, cells: Cells, kinds: Kinds, rng: np.random.Generator) -> Floats:
@@ -78,7 +79,7 @@ class _Column:
 
 def _run(tables: Floats, columns: list[_Column], rng: np.random.Generator) -> None:
     m, n, _ = tables.shape
-    weights = rng.exponential(size=(m, n))
+    weights = rng.gamma(_WEIGHT_SHAPE, 1 / _WEIGHT_SHAPE, (m, n))
     blocks = [column.predictors(tables[..., column.position]) for column in columns]
     design = np.concatenate([np.ones((m, 1, n)), *blocks], axis=1)
     ends = np.cumsum([1, *(column.width for column in columns)])

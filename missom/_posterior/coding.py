@@ -63,6 +63,12 @@ class Coding:
         """The least and the greatest observed value of each of `numbers`, in two rows."""
         return self.columns.knots[self.columns.varying][~self.indicators][:, [0, -1]].T
 
+    @cached_property
+    def importance(self) -> Floats:
+        """Weights on the scores' errors under which a category counts as one column."""
+        variances = np.where(self.indicators, self.scale, 1) ** 2
+        return np.sqrt(variances / np.bincount(self.source, variances)[self.source])
+
     def block(self, column: int) -> slice:
         """Return where the scores of one of the table's columns are."""
         return slice(*np.searchsorted(self.source, [column, column + 1]))

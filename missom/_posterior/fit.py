@@ -1,17 +1,16 @@
 """Fitting the mixtures and forests, and weighing them on cells that were hidden from them."""
 
 from dataclasses import replace
-from itertools import compress
 
 import numpy as np
 
 from missom._columns.cells import Cells, Estimates, Kinds
-from missom._posterior.blend import Blend, pooled_moments
+from missom._posterior.blend import Blend, pooled_moments, without
 from missom._posterior.calibration import Sharpness, Spread, forest_shares, member_shares
 from missom._posterior.coding import Coding
 from missom._posterior.em import refine
 from missom._posterior.factors import FactorModel
-from missom._posterior.forest import N_TRIAL_TREES, Forest
+from missom._posterior.forest import Forest
 from missom._posterior.members import WIDE, recipe_for
 from missom._posterior.model import Posterior
 from missom._shared.types import Bools, Floats, Ints
@@ -19,6 +18,9 @@ from missom._som.grid import Grid
 
 _MAX_ROWS, _MAX_CELLS = 20_000, 1_000_000  # A larger table is subsampled.
 _ENOUGH_ROWS = 400  # However wide it is.
+_TRIAL_ROWS = 2_500  # Enough to find the shape of the mixtures, and to weigh them.
+_LONG = 10_000  # From this many rows on, a part has to earn its time.
+_TRIAL_FOREST, _FOREST = (16, 800), (50, 8_000)  # Trees, and the most rows.
 _HIDDEN_SHARE = 0.1
 _INDICATOR_NOISE = 0.2  # A level that a component lacks is unlikely there, not impossible.
 _FOREST_MIN_ROWS = 20
@@ -46,33 +48,34 @@ def fit_posterior(
     cells = cells[_training_rows(cells, coding, rng)]
     if count_gaps:
         coding = replace(coding, gap_scores=_gap_scores(cells, coding))
-    scores = coding.scores(cells)
+    scores, q = coding.scores(cells), len(coding.source)
 
-    hidden = np.zeros(scores.values.shape, bool)  # The count of gaps is always known.
-    hidden[:, : len(coding.source)] = (rng.random(cells.values.shape) < _HIDDEN_SHARE)[
-        :, coding.source
-    ]
-    hidden &= ~np.isnan(scores.values)
-    masked = _without(scores, hidden)
+    sample = _at_most(_TRIAL_ROWS, np.arange(len(cells)), rng)
+    truth, long = scores[sample], len(cells) >= _LONG
+    hidden = np.zeros(truth.values.shape, bool)  # The count of gaps is always known.
+    hidden[:, :q] = (rng.random(cells[sample].values.shape) < _HIDDEN_SHARE)[:, coding.source]
+    hidden &= ~np.isnan(truth.values)
+    masked = without(truth, hidden)
     starts = coding.code_scores(codes)
-    blend, first_steps, last_steps = recipe_for(masked, starts, coding.columns, rng)
+    blend, first_steps, last_steps = recipe_for(masked, starts, coding.columns, long, rng)
     blend = _refined(blend, coding, masked, grid, first_steps)
     if not hidden.any():
         return Posterior(coding, _refined(blend, coding, scores, grid, last_steps))
 
     # The trial takes as many steps as the final fit will: variances shrink with each one.
-    means, variances = _refined(blend, coding, masked, grid, last_steps).moments_by_member(masked)
-    errors = (means - scores.values) * _importance(coding, hidden.shape[1])
-    shares = member_shares(errors[:, hidden], blend.shares)
+    trial = _refined(blend, coding, masked, grid, last_steps)
+    means, variances = trial.moments_by_member(masked)
+    errors = ((means - truth.values)[..., :q] * coding.importance)[:, hidden[:, :q]]
+    shares = member_shares(errors, blend.shares, thrifty=long)
     filled, variance = pooled_moments(shares, means, variances)
     filled = np.where(np.isnan(masked.values), filled, masked.values)
-    blend = Blend(coding.columns, tuple(compress(blend.members, shares)), shares[shares > 0])
-    posterior = Posterior(coding, _refined(blend, coding, scores, grid, last_steps))
+    trial_forests = _trial_forests(coding, trial.weighed(shares), truth, hidden, filled, long, rng)
+    filled = Posterior(coding, trial, trial_forests).corrected(masked, filled)
 
-    forests = _forests(posterior, scores, hidden, filled, rng)
-    trials = {j: (replace(f, n_trees=N_TRIAL_TREES), share) for j, (f, share) in forests.items()}
-    filled = replace(posterior, forests=trials).corrected(masked, filled)
-    return _calibrated(replace(posterior, forests=forests), cells, hidden, filled, variance)
+    blend = _refined(blend.weighed(shares), coding, scores, grid, last_steps)
+    grown = _forests(coding, blend, scores, list(trial_forests), _FOREST, rng)
+    forests = {j: (grown[j], share) for j, (_, share) in trial_forests.items()}
+    return _calibrated(Posterior(coding, blend, forests), cells[sample], hidden, filled, variance)
 
 
 def _training_rows(cells: Cells, coding: Coding, rng: np.random.Generator) -> Ints:
@@ -81,8 +84,11 @@ def _training_rows(cells: Cells, coding: Coding, rng: np.random.Generator) -> In
     for j in coding.modelled:
         useful |= ~np.isnan(cells.values[:, j])
     useful |= cells.bounded.any(axis=1) & useful.any()
-    rows = np.flatnonzero(useful)
     limit = np.clip(_MAX_CELLS // len(coding.source), _ENOUGH_ROWS, _MAX_ROWS)
+    return _at_most(limit, np.flatnonzero(useful), rng)
+
+
+def _at_most(limit: int, rows: Ints, rng: np.random.Generator) -> Ints:
     return rows if len(rows) <= limit else np.sort(rng.choice(rows, limit, replace=False))
 
 
@@ -105,23 +111,6 @@ def _gap_scores(cells: Cells, coding: Coding) -> Floats:
     return (np.arange(counts.max() + 1).clip(counts.min()) - counts.mean()) / counts.std()
 
 
-def _without(scores: Cells, hidden: Bools) -> Cells:
-    """Turn cells into gaps of which nothing is known."""
-    values = np.where(hidden, np.nan, scores.values)
-    if scores.lower is None or scores.upper is None:
-        return Cells(values)
-    lower, upper = np.where(hidden, -np.inf, scores.lower), np.where(hidden, np.inf, scores.upper)
-    return Cells(values, lower, upper)
-
-
-def _importance(coding: Coding, q: int) -> Floats:
-    """Weigh the errors of scores so that a category counts as one column, by its Brier score."""
-    weights, variances = np.zeros(q), np.where(coding.indicators, coding.scale, 1) ** 2
-    totals = np.bincount(coding.source, variances)
-    weights[: len(variances)] = np.sqrt(variances / totals[coding.source])
-    return weights
-
-
 def _refined(blend: Blend, coding: Coding, scores: Cells, grid: Grid, n_steps: int) -> Blend:
     noise = np.full(scores.values.shape[1], _GAP_NOISE)
     noise[: len(coding.source)] = _INDICATOR_NOISE * coding.indicators
@@ -135,33 +124,54 @@ def _refined(blend: Blend, coding: Coding, scores: Cells, grid: Grid, n_steps: i
 
 
 def _forests(
-    posterior: Posterior, scores: Cells, hidden: Bools, trial: Floats, rng: np.random.Generator
-) -> dict[int, tuple[Forest, float]]:
-    """Grow each column's forest, and weigh it against the `trial` fills of the hidden cells."""
-    coding, q = posterior.coding, hidden.shape[1]
-    if len(coding.source) > WIDE:
-        return {}
-    if scores.lower is not None:
-        if (scores.bounded == np.isnan(scores.values)).all():
-            return {}  # Trees cannot reach into a tail, and there is nothing else to fill.
+    coding: Coding,
+    blend: Blend,
+    scores: Cells,
+    columns: list[int],
+    size: tuple[int, int],
+    rng: np.random.Generator,
+) -> dict[int, Forest]:
+    """Grow, for each of these columns of the table, a forest of this many trees and rows."""
+    blend = blend.weighed(np.eye(len(blend.shares))[blend.shares.argmax()])  # One will do.
+    if columns and scores.lower is not None:
         # Trees that saw only the values above a limit would aim high.
-        scores = Cells(np.where(scores.bounded, posterior.blend.moments(scores)[0], scores.values))
-    importance, forests, trials = _importance(coding, q), {}, []
-    for column in coding.modelled.tolist():
-        block, own = coding.block(column), np.zeros(q, bool)
-        own[block] = True
-        seen, spared = ~np.isnan(scores.values[:, block.start]), hidden[:, block.start]
-        if (seen & ~spared).sum() < _FOREST_MIN_ROWS:
-            continue
-        filled = posterior.blend.moments(_without(scores[seen], own))[0]
-        truth, seed = scores.values[:, block], int(rng.integers(1, 2**63))
-        forest = Forest.grown(filled, block, truth[seen], importance[block], spared[seen], seed)
-        offered = replace(forest, n_trees=N_TRIAL_TREES).predict(trial[spared], block)
-        changes = (np.array([truth[spared], offered]) - trial[spared, block]) * importance[block]
-        forests[column] = forest
-        trials.append((changes[0], changes[1]))
-    shares = forest_shares(trials).tolist() if trials else []
-    return dict(zip(forests, zip(forests.values(), shares, strict=True), strict=True))
+        scores = Cells(np.where(scores.bounded, blend.moments(scores)[0], scores.values))
+    (n_trees, n_rows), forests = size, {}
+    for j in columns:
+        block = coding.block(j)
+        rows = _at_most(n_rows, np.flatnonzero(~np.isnan(scores.values[:, block.start])), rng)
+        forests[j] = Forest.grown(
+            blend, scores[rows], block, coding.importance[block], n_trees, rng
+        )
+    return forests
+
+
+def _trial_forests(
+    coding: Coding,
+    trial: Blend,
+    truth: Cells,
+    hidden: Bools,
+    filled: Floats,
+    thrifty: bool,
+    rng: np.random.Generator,
+) -> dict[int, tuple[Forest, float]]:
+    """Return small forests that improve on the trial's fills of hidden cells, and their weights."""
+    only_tails = truth.bounded.any() and (truth.bounded == np.isnan(truth.values)).all()
+    if len(coding.source) > WIDE or only_tails:  # Trees cannot reach into a tail.
+        return {}
+    masked = without(truth, hidden)
+    counts = (~np.isnan(masked.values)).sum(axis=0)
+    columns = [
+        j for j in coding.modelled.tolist() if counts[coding.block(j).start] >= _FOREST_MIN_ROWS
+    ]
+    forests, changes = _forests(coding, trial, masked, columns, _TRIAL_FOREST, rng), []
+    for j, forest in forests.items():
+        block = coding.block(j)
+        rows = hidden[:, block.start]
+        ends = np.array([truth.values[rows, block], forest.predict(filled[rows], block)])
+        changes.append((ends - filled[rows, block]) * coding.importance[block])
+    shares = forest_shares(changes, thrifty).tolist()
+    return {j: (forests[j], share) for j, share in zip(columns, shares, strict=True) if share}
 
 
 def _calibrated(

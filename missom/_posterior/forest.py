@@ -5,10 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from missom._columns.cells import Cells
+from missom._posterior.blend import Blend, without
 from missom._posterior.trees import average_leaves, grow
-from missom._shared.types import Bools, Floats, Floats32
+from missom._shared.types import Floats, Floats32
 
-N_TREES, N_TRIAL_TREES = 48, 16
 _TRIED_SHARE = 0.4  # Of the predictors, at each node.
 _LARGEST_LEAF = 3
 _TRUST = 0.5  # How much of the mixtures' mean is taken for granted. The trees learn the rest.
@@ -30,20 +31,23 @@ class Forest:
 
     @classmethod
     def grown(
-        cls, filled: Floats, block: slice, truth: Floats, scale: Floats, spared: Bools, seed: int
+        cls,
+        blend: Blend,
+        scores: Cells,
+        block: slice,
+        scale: Floats,
+        n_trees: int,
+        rng: np.random.Generator,
     ) -> "Forest":
-        """Learn the scores `truth` (n, w), whose means are `filled[:, block]`.
-
-        `scale` (w,) weighs them. The first N_TRIAL_TREES trees do not see the `spared` rows.
-        """
-        order = np.argsort(spared, kind="stable")
-        targets = (truth - _TRUST * filled[:, block]) * scale
-        x, y = (np.ascontiguousarray(a[order].T, np.float32) for a in (filled, targets))
-        sizes = np.full(N_TREES, len(order))
-        sizes[:N_TRIAL_TREES] -= spared.sum()
-        n_tried = max(2, round(_TRIED_SHARE * len(x)))
-        *nodes, leaves = grow(x, y, sizes, n_tried, _LARGEST_LEAF, np.uint64(seed))
-        return cls(nodes[0], nodes[1], nodes[2], np.float32(leaves / scale), N_TREES, _TRUST)
+        """Learn the `block` of w scores from rows that have it. `scale` (w,) weighs its errors."""
+        own = np.zeros(scores.values.shape[1], bool)
+        own[block] = True
+        filled = blend.moments(without(scores, own))[0]
+        targets = (scores.values[:, block] - _TRUST * filled[:, block]) * scale
+        x, y = (np.ascontiguousarray(table.T, np.float32) for table in (filled, targets))
+        n_tried, seed = max(2, round(_TRIED_SHARE * len(x))), np.uint64(rng.integers(1, 2**63))
+        features, cuts, links, leaves = grow(x, y, n_trees, n_tried, _LARGEST_LEAF, seed)
+        return cls(features, cuts, links, (leaves / scale).astype(np.float32), n_trees, _TRUST)
 
     def predict(self, filled: Floats, block: slice) -> Floats:
         """Return the column's scores, of shape (n, w)."""

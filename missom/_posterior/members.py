@@ -14,7 +14,9 @@ from missom._shared.types import Floats
 
 WIDE = 100  # Past this many columns, a covariance for each region is not affordable.
 _VERY_WIDE = 250  # Nor is one for the whole table.
-_PLAIN_SIZES, _WARPED_SIZES = (3, 5, 8, 12), (4, 6, 8, 12, 16)
+_SIZES = (3, 5, 8, 12), (4, 6, 8, 12, 16)  # The regions of each plain cut, and of each warped one.
+_LONG_SIZES = (6, 10), (6, 10)
+_ROWS_PER_REGION = 25  # At least, on average.
 _WARPED_POWER = 0.85
 _PRIOR_SHARES = (0.2, 0.35, 0.45)  # Units, regions, warped regions.
 _CENSORED_SHARE = 0.25  # Of the gaps.
@@ -27,7 +29,9 @@ class Recipe(NamedTuple):
     last_steps: int  # With all of them.
 
 
-def recipe_for(scores: Cells, codes: Floats, columns: Columns, rng: np.random.Generator) -> Recipe:
+def recipe_for(
+    scores: Cells, codes: Floats, columns: Columns, long: bool, rng: np.random.Generator
+) -> Recipe:
     """Start the members from the map's `codes` (K, q), as z-scores."""
     n, q = scores.values.shape
     censored = scores.bounded.sum() > _CENSORED_SHARE * np.isnan(scores.values).sum()
@@ -45,6 +49,8 @@ def recipe_for(scores: Cells, codes: Floats, columns: Columns, rng: np.random.Ge
         # A tail is inferred, not seen: EM needs many steps, and small components would guess.
         members = (warped(_CENSORED_SIZES, _CENSORED_POWER),)
         return Recipe(Blend(columns, members, np.ones(1)), 25, 3)
-    plain = region_mixtures(codes, _PLAIN_SIZES, rng)
-    members = unit_mixture(codes), plain, warped(_WARPED_SIZES, _WARPED_POWER)
+    most = max(3, n // _ROWS_PER_REGION)
+    sizes = [tuple(min(size, most) for size in own) for own in (_LONG_SIZES if long else _SIZES)]
+    plain = region_mixtures(codes, sizes[0], rng)
+    members = unit_mixture(codes), plain, warped(sizes[1], _WARPED_POWER)
     return Recipe(Blend(columns, members, np.array(_PRIOR_SHARES)), 5, 3)

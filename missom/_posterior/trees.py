@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from missom._shared.jit import kernel
-from missom._shared.types import Floats, Floats32, Ints
+from missom._shared.types import Floats, Floats32
 
 u: Any = np.uint64
 
@@ -25,15 +25,13 @@ def _below(state: Any, bound: Any) -> tuple[Any, Any]:
 
 
 @kernel(fastmath=True)
-def grow(x: Floats32, y: Floats32, sizes: Ints, n_tried: int, least: int, state: Any) -> tuple:
+def grow(x: Floats32, y: Floats32, n_trees: int, n_tried: int, least: int, state: Any) -> tuple:
     """Return (features, cuts, links, leaves) for predictors x (f, n) and targets y (w, n).
 
-    Tree t learns from the first `sizes[t]` rows; the sizes must not fall. A node with over `least`
-    rows tries one random cut in each of `n_tried` random predictors that vary in it, and takes
-    the one that lowers the squared error most.
+    A node with over `least` rows tries one random cut in each of `n_tried` random predictors
+    that vary in it, and takes the one that lowers the squared error most.
     """
     n_features, n, width = u(x.shape[0]), u(x.shape[1]), u(y.shape[0])
-    n_trees = len(sizes)
     most = 2 * x.shape[1] * n_trees
     features, links = np.empty(most, np.int32), np.empty(most, np.int32)
     cuts, leaves = np.zeros(most, np.float32), np.empty((most // 2, len(y)), np.float32)
@@ -42,7 +40,7 @@ def grow(x: Floats32, y: Floats32, sizes: Ints, n_tried: int, least: int, state:
     stack = np.empty((n + u(1), 3), np.uint64)
     n_nodes, n_leaves = u(n_trees), u(0)
     for tree in range(n_trees):
-        stack[0, 0], stack[0, 1], stack[0, 2] = tree, 0, sizes[tree]
+        stack[0, 0], stack[0, 1], stack[0, 2] = tree, 0, n
         depth = u(1)
         while depth:
             depth -= u(1)
