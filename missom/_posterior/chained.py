@@ -19,7 +19,8 @@ _RIDGE = 0.3  # Times predictors**2 / rows: it matters only where rows are scarc
 _INTERACTING, _INTERACTION_RIDGE = 6, 1.5  # The strongest predictors also enter in pairs.
 _LOGISTIC_STEPS = 12  # In each sweep, from where the last one stopped.
 _DONORS = 20
-_WEIGHT_SHAPE = 0.85  # The Bayesian bootstrap has 1, which is too sure among so few donors.
+# The Bayesian bootstrap has shape 1. That is too sure with so few donors, and in skewed columns.
+_WEIGHT_SHAPE = 0.65
 
 
 def chain(tables: Floats, cells: Cells, kinds: Kinds, rng: np.random.Generator) -> Floats:
