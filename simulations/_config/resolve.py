@@ -132,7 +132,7 @@ def _resolve(written: Config) -> Config:
 
 
 def _missingness(written: Config) -> Config:
-    missingness = _MISSINGNESS | written
+    missingness: Config = _MISSINGNESS | written
     if missingness["scheme"] == "columns":
         for key in ("patterns", "frequencies", "weights"):
             if key in written:

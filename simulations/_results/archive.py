@@ -25,7 +25,7 @@ def write_archive(path: Path, records: Iterable[tuple[str, Record]]) -> None:
     path.parent.mkdir(parents=True, exist_ok=True)
     with atomic_path(path) as scratch, zipfile.ZipFile(scratch, "w") as archive:
         for name, record in records:
-            index[name] = fields = {"arrays": []}
+            fields = index.setdefault(name, {"arrays": []})
             for field, value in record.items():
                 if isinstance(value, np.ndarray):
                     fields["arrays"].append(field)

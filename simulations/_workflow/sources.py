@@ -133,7 +133,8 @@ def _meaning(file: Path, bytes_stamp: str, used: tuple[str, ...]) -> str:
 
 
 def _within_reach(statements: list[ast.stmt], used: tuple[str, ...]) -> list[ast.stmt]:
-    words, reached = set(used), []
+    words = set(used)
+    reached: list[ast.stmt] = []
     while True:
         now = [s for s in statements if not (name := _inert_function(s)) or name in words]
         if len(now) == len(reached):

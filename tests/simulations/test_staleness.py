@@ -197,8 +197,9 @@ from simulations._workflow.planner import make_plan
 def plan():
     return make_plan(load_config([Path(sys.argv[1])]), Path("out"))
 
+after = plan()
 for name in sys.argv[2:]:
-    before = plan()
+    before = after
     Path(name).write_text(Path(name).read_text() + "EDITED = True")
     after = plan()
     new = [job for path, job in after.jobs.items() if path not in before.jobs]
