@@ -94,8 +94,9 @@ def _closing_jobs(config: Config, jobs: list[Job], definitions: dict[str, Any]) 
     """These write files whose names are fixed, so each leaves a mark that has its key."""
     scores = [job.path for job in jobs if job.step == "scores"]
     shown = {key: value for key, value in config.items() if key != "out"}
-    collecting = Sources().add_reference("simulations._workflow.steps.collect:").fingerprint()
-    collected = digest(repr(shown), scores, definitions, collecting, commit())
+    # Of the library, collecting takes only its version and the writing of files.
+    collecting = Sources(unused=("missom.",)).add_reference("simulations._workflow.steps.collect:")
+    collected = digest(repr(shown), scores, definitions, collecting.fingerprint(), commit())
     code = [str(PACKAGES / "simulations" / name) for name in ("_reporting", "_results")]
     drawn = digest(collected, Sources().add_paths(code).fingerprint())
     return [Job("collect", f"{WORK}/done/collect-{collected}", scores)] + [
