@@ -47,7 +47,7 @@ def fit_runs() -> list[Run]:
     rows: list[list[dict]] = [[] for _ in range(N_RUNS)]
     for dataset, method in itertools.product(config["datasets"], config["methods"]):
         cells = _cells(config, dataset)
-        with fits.started(config, method, next(iter(cells.values())).replicate.grid) as fit:
+        with fits.started(config, method, next(iter(cells.values())).replicate) as fit:
             for (name, cell), seed in itertools.product(cells.items(), range(N_RUNS)):
                 found = fit(
                     *fits.fit_arguments(config | {"seed": seed}, dataset, method, name, cell)
