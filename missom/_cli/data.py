@@ -136,7 +136,8 @@ def _categories(
     for name, column in table.columns.items() if "auto" in options else ():
         if column.kind == "text" and name not in left_out and (among is None or name in among):
             labels = table.labels(name).dropna()
-            if labels.is_unique or labels.astype(str).str.match(_DATE).all():
+            # One level tells nothing, and is mostly a remark whose absence is no gap.
+            if not 1 < labels.nunique() < len(labels) or labels.astype(str).str.match(_DATE).all():
                 continue
             if find_categories(labels.to_frame(), "from_dtype").levels:
                 names.append(name)
@@ -178,11 +179,21 @@ def _column_notices(data: Data, passed_over: list[Column], is_training: bool) ->
         "has no values to learn from and stays empty.",
         "have no values to learn from and stay empty.",
     )
+    notices += about(
+        [name for name, c in data.frame.select_dtypes("category").items() if _has_twins(c)],
+        "has levels that differ only in case, accents or a full stop. Each counts as its own.",
+        "have levels that differ only in case, accents or a full stop. Each counts as its own.",
+    )
     if is_training and data.frame.shape[1] == 1:
         notices.append("With one column there is nothing to go by but its mean.")
     if is_training and (constant := list(numbers.columns[numbers.min() == numbers.max()])):
         notices.append(f"Only one value occurs in {listed(constant)}; any gaps there get it too.")
     return notices
+
+
+def _has_twins(column: pd.Series) -> bool:
+    levels = column.cat.categories.astype(str).str.normalize("NFKD").str.casefold()
+    return not levels.str.replace("[\u0300-\u036f]", "", regex=True).str.rstrip(".").is_unique
 
 
 def _row_notices(table: FileTable, empty: Ints, are_kept: bool) -> list[str]:

@@ -191,6 +191,13 @@ def test_slow_steps_and_compiling_are_reported_once(monkeypatch, is_terminal):
     assert re.fullmatch(r"Compiling[^\n]*\n" + ending, stream.getvalue())
 
 
+def test_remarks_stay_and_levels_spelled_alike_get_a_notice(impute):
+    Path("in.csv").write_text("x,tree,note\n1.5,oak,redo\n2,oak,redo\n,Oak.,\n7,elm,\n")
+    _, filled, said = impute("in.csv", "--categories auto --repeats 0")
+    assert filled["note"].isna().sum() == 2
+    assert "'tree' has levels that differ only in case" in said
+
+
 def test_bands_are_levels_and_dates_are_no_categories(impute):
     rows = [f"{x},{'<18' if x < 5 else '>65'},2020-01-0{1 + x % 2}" for x in (1, 2, 2, 8, 9, 9)]
     Path("in.csv").write_text("\n".join(["x,age,day", *rows, "8,,2020-01-01"]))
