@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from missom import MissSOM
 from missom._cli.arguments import FLAGS
@@ -15,7 +14,7 @@ from missom._io.cells import name_of
 from missom._io.columns import Column
 from missom._io.errors import counted, listed, respell
 from missom._io.notices import about
-from missom._shared.types import Floats, Ints
+from missom._shared.types import Bools, Floats, Ints
 
 _REASONS = {"number": "not in the model", "empty": "empty", "id": "ID", "text": "text"}
 _DATE = r"\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}"
@@ -32,13 +31,18 @@ class Data:
     left_out: dict[str, str]
     label: str | None
     notices: list[str]
-    kept_empty: NDArray[np.bool_]  # the rows whose gaps stay
+    kept_empty: Bools  # the rows whose gaps stay
 
     @property
     def n_gaps(self) -> int:
         return int(
             self.frame.size - self.frame.count().sum() - self.kept_empty.sum() * self.frame.shape[1]
         )
+
+    @property
+    def has_negatives(self) -> Bools:
+        # Column by column: on a whole frame, pandas would copy it.
+        return np.array([c.dtype == float and c.min() < 0 for _, c in self.frame.items()])
 
     @property
     def naming(self) -> list[str]:
@@ -186,7 +190,7 @@ def _column_notices(data: Data, passed_over: list[Column], is_training: bool) ->
     )
     if is_training and data.frame.shape[1] == 1:
         notices.append("With one column there is nothing to go by but its mean.")
-    if is_training and (constant := list(numbers.columns[numbers.min() == numbers.max()])):
+    if is_training and (constant := [n for n, c in numbers.items() if c.min() == c.max()]):
         notices.append(f"Only one value occurs in {listed(constant)}; any gaps there get it too.")
     return notices
 

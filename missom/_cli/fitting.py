@@ -14,14 +14,14 @@ from missom._cli.effort import HIDDEN_SHARE, Effort, effort_for
 from missom._cli.progress import step
 from missom._columns.schema import learn
 from missom._holdout import Fill, can_hide, holdout_errors
-from missom._shared.types import Bools, Ints
+from missom._shared.types import Ints
 
 MAX_CODE_CELLS = 10_000_000
 MAX_DRAWN_UNITS = 10_000
 MAX_EPOCHS = 100_000
 
 _RULES = ("neighborhood", "posterior")
-_CELLS_AT_ONCE = 2_000_000
+_CELLS_AT_ONCE = 500_000
 
 Part = dict[str, Any]  # X and its bounds, as keywords for a method of the map
 
@@ -113,7 +113,7 @@ def apply_model(args: Namespace, data: Data, som: MissSOM) -> Filling:
     # What the model made of the columns, which its parameters may have left open.
     kinds = MissSOM(
         categorical_features=[*som.categories_, *np.flatnonzero(som.ignored_features_)],
-        log_features=som.log_features_ & ~_has_negatives(data.frame),
+        log_features=som.log_features_ & ~data.has_negatives,
     )
     with step("Estimating the error"):
         errors = _estimate(args, effort, fill, kinds, inputs_for(som, data, effort.rows))
@@ -139,10 +139,6 @@ def _starting_with(first: Part, whole: Part) -> Part:
     )
 
 
-def _has_negatives(frame: pd.DataFrame) -> Bools:
-    return frame.min(numeric_only=True).reindex(frame.columns).lt(0).to_numpy(bool)
-
-
 def _log_columns(data: Data, training: Part) -> list[str] | None:
     """Settle them once, so that every round of the estimate has the same."""
     if data.log_columns is not None:
@@ -150,7 +146,7 @@ def _log_columns(data: Data, training: Part) -> list[str] | None:
     with warnings.catch_warnings(action="ignore", category=UserWarning):  # The fit gives them.
         bounds = training.get("lower"), training.get("upper")
         chosen = learn(training["X"], "from_dtype", "auto", *bounds).schema.logs.chosen
-    return list(data.frame.columns[chosen & ~_has_negatives(data.frame)]) or None
+    return list(data.frame.columns[chosen & ~data.has_negatives]) or None
 
 
 def _allowed_rules(args: Namespace, data: Data) -> tuple[tuple[str, ...], str]:
