@@ -38,10 +38,9 @@ class Bounds:
             )
         return cls(lower, upper) if np.isfinite(lower).any() or np.isfinite(upper).any() else None
 
-    def at(self, column: int, gaps: Bools) -> tuple[Floats, Floats]:
-        """Return the bounds of these rows of one column."""
-        lower, upper = (np.broadcast_to(end[:, column], len(gaps)) for end in self.ends)
-        return lower[gaps], upper[gaps]
+    def at(self, cells: Any, shape: tuple[int, ...]) -> tuple[Floats, Floats]:
+        """Return the bounds of the cells that an index picks from a table of this shape."""
+        return np.broadcast_to(self.lower, shape)[cells], np.broadcast_to(self.upper, shape)[cells]
 
     @property
     def ends(self) -> tuple[Floats, Floats]:

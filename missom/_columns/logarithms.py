@@ -36,7 +36,7 @@ class Logarithms:
             values = numbers[~gaps, j].astype(np.float64)
             if not values.size:
                 continue
-            limits = bounds.at(j, gaps)[1] if bounds else np.empty(0)
+            limits = bounds.at((gaps, j), numbers.shape)[1] if bounds else np.empty(0)
             limits = limits[np.isfinite(limits)]
             if not numeric[j] or values.min() < 0 or (limits <= 0).any():
                 if auto:
@@ -77,8 +77,10 @@ def _is_skewed(values: Floats, limits: Floats) -> bool:
     """
     positive = values[values > 0]
     limits = limits[limits < values.max()]
-    if 2 * len(positive) <= len(values) or np.ptp(positive) == 0:
+    if 2 * len(positive) <= len(values):
         return False
+    if np.ptp(positive) == 0:
+        return bool(limits.size)
     if not limits.size and positive.max() / _LEAST_SPAN < positive.min():
         return False
     sample = np.append(positive, limits / np.sqrt(2))

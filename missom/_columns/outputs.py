@@ -13,7 +13,7 @@ from missom._columns.cells import Cells, Estimates
 from missom._columns.inputs import as_frame, names_of
 from missom._columns.schema import Reading
 from missom._shared.chunks import row_chunks
-from missom._shared.types import Bools, Floats
+from missom._shared.types import Bools, Floats, Ints
 
 Rounding = Callable[[Floats], Floats]
 
@@ -87,28 +87,34 @@ class Given:
     def _numbers(self, values: Floats, drawn: bool = False) -> Floats:
         """Bring `values` to the user's units, inside the bounds, with observed cells as given."""
         schema, numbers, bounds = self.reading.schema, self.reading.numbers, self.reading.bounds
-        logs = schema.logs
-        logs.outward(values)
-        rounded = schema.whole & drawn
-        special = schema.numeric & (logs.has_zeros | rounded | bool(bounds))
-        for j in np.flatnonzero(special).tolist():
-            gaps = np.isnan(numbers[:, j])
-            fills, (lower, upper) = values[gaps, j], self._bounds_at(j, gaps)
-            if logs.has_zeros[j]:
-                fills[(fills <= logs.zero_at[j] * _AT_ZERO) & np.isinf(lower) & np.isinf(upper)] = 0
-            fills = strictly_inside(fills, lower, upper)
-            if rounded[j]:
-                whole = whole_inside(np.rint(fills), lower, upper, fills)
-                never_zero = logs.chosen[j] and not logs.has_zeros[j]
-                fills = np.where(never_zero & (whole == 0), fills, whole)
-            values[gaps, j] = fills
+        schema.logs.outward(values)
+        adjusting = bounds or schema.logs.has_zeros.any() or (drawn and schema.whole.any())
         for rows in row_chunks(*values.shape):
-            values[rows] = np.where(np.isnan(numbers[rows]), values[rows], numbers[rows])
+            gaps = np.isnan(numbers[rows])
+            values[rows] = np.where(gaps, values[rows], numbers[rows])
+            if adjusting:
+                at, columns = np.nonzero(gaps)
+                cells = at + rows.start, columns
+                values[cells] = self._adjusted(values[cells], cells, drawn)
         return values
 
-    def _bounds_at(self, j: int, gaps: Bools) -> tuple[Floats, Floats]:
-        bounds = self.reading.bounds
-        return bounds.at(j, gaps) if bounds else (np.array(-np.inf), np.array(np.inf))
+    def _adjusted(self, fills: Floats, cells: tuple[Ints, Ints], drawn: bool) -> Floats:
+        """Make a list of fills values that their cells could hold."""
+        schema, (lower, upper), columns = self.reading.schema, self._bounds_at(cells), cells[1]
+        logs = schema.logs
+        zero = np.where(logs.has_zeros, logs.zero_at * _AT_ZERO, -np.inf)[columns]
+        fills[(fills <= zero) & np.isinf(lower) & np.isinf(upper)] = 0
+        fills = strictly_inside(fills, lower, upper)
+        if not drawn:
+            return fills
+        whole = whole_inside(np.rint(fills), lower, upper, fills)
+        never_zero = (logs.chosen & ~logs.has_zeros)[columns]
+        return np.where(schema.whole[columns] & ~(never_zero & (whole == 0)), whole, fills)
+
+    def _bounds_at(self, cells: Any) -> tuple[Floats, Floats]:
+        if (bounds := self.reading.bounds) is None:
+            return np.array(-np.inf), np.array(np.inf)
+        return bounds.at(cells, self.reading.numbers.shape)
 
     def _table(self, numbers: Floats, rounding: Rounding) -> Any:
         table = self.reading.table
@@ -137,7 +143,7 @@ class Given:
         gaps = np.isnan(self.reading.numbers[:, j])
         if given.dtype.kind in "fiu" and not isinstance(given.dtype, pd.SparseDtype):
             dtype = np.dtype(getattr(given.dtype, "numpy_dtype", given.dtype))
-            fills, bounds = numbers[gaps], self._bounds_at(j, gaps)
+            fills, bounds = numbers[gaps], self._bounds_at((gaps, j))
             if dtype.kind == "f":
                 return _with(given, gaps, strictly_inside(fills.astype(dtype), *bounds))
             if schema.whole[j]:

@@ -1,6 +1,7 @@
 """What a fit learns of the columns, and the way from a user's table to cells."""
 
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,6 +17,9 @@ from missom._shared.chunks import row_chunks
 from missom._shared.types import Bools, Floats
 
 _FIRST_ROWS = 32
+_NO_CATEGORY = (
+    f"they hold neither numbers nor a category (at most {MAX_LEVELS} levels, which repeat)"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,9 +102,10 @@ class Reading:
         if (closed := lower == upper).any():  # Equal bounds say what the value is.
             known = schema.logs.inward(bounds.upper)
             values = np.where(closed & np.isnan(values), known, values)
-            if (hopeless := np.isnan(numbers) & schema.logs.chosen & (bounds.upper < 0)).any():
-                name = listed(names_of(table), np.asarray(hopeless.any(axis=0)))[0]
-                raise ValueError(f"upper is negative in column {name!r}, which is on a log scale")
+            not_positive = schema.logs.chosen & (bounds.upper <= 0) & (bounds.lower < 0)
+            if (hopeless := (np.isnan(numbers) & not_positive).sum(axis=0) > 0).any():
+                name = listed(names_of(table), hopeless)[0]
+                raise ValueError(f"upper must be positive in {name!r}, which is on a log scale")
             lower, upper = np.where(closed, -np.inf, lower), np.where(closed, np.inf, upper)
         ends = (np.broadcast_to(end, values.shape) for end in (lower, upper))
         return cls(schema, table, numbers, bounds, Cells(values, *ends))
@@ -123,11 +128,7 @@ def learn(
         only_bounds = empty & (np.isfinite(bounds.lower) | np.isfinite(bounds.upper)).any(axis=0)
         numeric &= ~only_bounds
         bounds = Bounds.read(*bounds.ends, as_frame(numbers), numeric)
-    _warn(
-        names,
-        unusable,
-        f"are left as they are: a category has 1 to {MAX_LEVELS} levels, which repeat",
-    )
+    _warn(names, unusable, f"are left as they are: {_NO_CATEGORY}")
     _warn(names, only_bounds, "have bounds but no measured value: they are left as they are")
     _warn(names, empty & ~only_bounds, "have no observed cell: they are filled with 0")
     whole = _throughout(lambda cells: ~(np.floor(cells) < cells), numbers, numeric)
@@ -158,7 +159,7 @@ def _numbers(table: Table, levels: dict[int, np.ndarray], ignored: Bools) -> Flo
     return as_matrix(frame)
 
 
-def _throughout(holds: Any, numbers: Floats, candidates: Bools) -> Bools:
+def _throughout(holds: Callable[[Floats], Bools], numbers: Floats, candidates: Bools) -> Bools:
     """Tell in which of the `candidates` every cell passes a test. Most fail in the first rows."""
     passing = candidates.copy()
     for rows in (slice(_FIRST_ROWS), *row_chunks(*numbers.shape)):

@@ -179,6 +179,8 @@ def test_auto_takes_skewed_columns_and_zeros_are_kept(rule):
     assert (filled[:, :2] >= 0).all()
     assert_array_equal(filled[~np.isnan(X)], X[~np.isnan(X)])
     assert np.isfinite(som.transform(-X)).all()
+    with pytest.raises(ValueError, match="upper must be positive in 0"):
+        som.transform(X, upper=0)
 
 
 def test_the_error_estimate_on_a_log_scale_and_what_it_leaves_out():
