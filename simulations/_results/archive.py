@@ -36,7 +36,7 @@ def write_archive(path: Path, records: Iterable[tuple[str, Record]]) -> None:
         archive.writestr(_INDEX, json.dumps(index, indent=1))
 
 
-class Archive:
+class ArchiveReader:
     """Reads what `write_archive` wrote. `index` has each record without its arrays."""
 
     def __init__(self, path: Path) -> None:

@@ -14,7 +14,7 @@ from missom._shared.types import Bools, Floats
 from simulations._data.cell import Cell
 from simulations._data.replicate import Replicate
 from simulations._locations import WORK, CellName
-from simulations._results.archive import Archive, Record
+from simulations._results.archive import ArchiveReader, Record
 
 if TYPE_CHECKING:
     from missom import Grid
@@ -57,7 +57,7 @@ def read_cells(
     replicates: Path, masks: Path, names: list[CellName]
 ) -> Iterator[tuple[CellName, Cell, str]]:
     """Yield each named cell with its digest."""
-    with closing(Archive(replicates)) as tables, closing(Archive(masks)) as drawn:
+    with closing(ArchiveReader(replicates)) as tables, closing(ArchiveReader(masks)) as drawn:
         number = None
         for name in names:
             if name.replicate != number:
@@ -104,6 +104,6 @@ def find_fit(folder: Path, dataset: str, method: str, name: CellName) -> StoredF
         if named and block["first"] <= name.replicate < block["stop"]:
             replicates, masks = (folder / path for path in block["inputs"])
             ((_, cell, _),) = read_cells(replicates, masks, [name])
-            with closing(Archive(folder / block["path"])) as fits:
+            with closing(ArchiveReader(folder / block["path"])) as fits:
                 return stored_fit(cell, fits[str(name)])
     raise ValueError(f"{folder / FIT_INDEX} does not list this fit: run the study again")

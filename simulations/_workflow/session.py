@@ -132,8 +132,8 @@ def _wildcard(job: Job) -> str:
 def _plan(settings: Any, on_a_node: bool) -> Plan:
     # Not Snakemake's `config`, into which it would merge the paper's methods and datasets.
     files = list(settings.configfiles) or [WORKFLOW / "config" / "config.yaml"]
-    # Snakemake reads the numbers in a nested --config value as text, so those are read again.
-    nested = {key for key, value in settings.config.items() if isinstance(value, dict | list)}
+    # In --config, Snakemake takes nested numbers and `map=false` for text: read those again.
+    nested = {"map"} | {k for k, value in settings.config.items() if isinstance(value, dict | list)}
     pairs = [pair for pair in settings.config_args or () if pair.partition("=")[0] in nested]
     config = load_config(files, {**settings.config, **parse_overrides(pairs)})
     folder = result_folder(config)

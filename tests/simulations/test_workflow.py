@@ -122,6 +122,7 @@ def test_a_killed_run_resumes_to_the_same_scores(bench):
     assert not list((bench.folder / "killed").rglob("slow/*/*.npz"))
     (bench.folder / "stall").unlink()
     bench.command(*run)
+    assert not list((bench.folder / "killed").rglob("*.part"))
     bench.assert_same(load_run(bench.folder / "killed").scores, expected)
 
 

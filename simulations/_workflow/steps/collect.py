@@ -11,7 +11,7 @@ from missom._shared.files import write_text
 from simulations._config.resolve import portable
 from simulations._config.yaml_files import yaml_text
 from simulations._locations import WORK
-from simulations._results.archive import Archive
+from simulations._results.archive import ArchiveReader
 from simulations._results.provenance import provenance
 from simulations._results.scores_csv import read_scores, write_scores
 from simulations._results.store import FIT_INDEX
@@ -29,6 +29,8 @@ def run(plan: Plan, job: Job) -> None:
     write_text(folder / FIT_INDEX, json.dumps([asdict(block) for block in blocks], indent=1))
     write_scores(scores, folder / "scores.csv")
     _drop_copies({folder / block.path for block in blocks})
+    for scrap in (folder / WORK).rglob(".*.part"):  # What killed jobs were writing.
+        scrap.unlink()
     write_text(folder / job.path, _tally(scores))
 
 
@@ -45,7 +47,7 @@ def _drop_copies(planned: set[Path]) -> None:
 
 
 def _fits_in(path: Path) -> set[tuple[str, str]]:
-    with closing(Archive(path)) as fits:
+    with closing(ArchiveReader(path)) as fits:
         return {(name, record["digest"]) for name, record in fits.index.items()}
 
 

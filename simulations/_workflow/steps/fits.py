@@ -23,7 +23,7 @@ from simulations._fitting.method import Fit, Method
 from simulations._fitting.problem import Problem
 from simulations._fitting.worker import Worker
 from simulations._locations import CellName
-from simulations._results.archive import Archive, Record, write_archive
+from simulations._results.archive import ArchiveReader, Record, write_archive
 from simulations._results.store import fit_record, read_cells
 from simulations._workflow.plan import Job, Plan
 
@@ -67,7 +67,7 @@ def _fits(plan: Plan, job: Job) -> Iterator[tuple[str, Record]]:
         for count, (name, cell, digest) in enumerate(read_cells(replicates, masks, names), 1):
             if path := earlier.get((str(name), digest)):
                 if path not in opened:
-                    opened[path] = stack.enter_context(closing(Archive(path)))
+                    opened[path] = stack.enter_context(closing(ArchiveReader(path)))
                 yield str(name), opened[path][str(name)]
                 continue
             if worker is None:
@@ -87,7 +87,7 @@ def _finished_fits(folder: Path) -> dict[tuple[str, str], Path]:
     """Find earlier fits by name and digest. Failures and timeouts get another try."""
     found = {}
     for path in sorted(folder.glob("*.npz")):
-        with closing(Archive(path)) as fits:
+        with closing(ArchiveReader(path)) as fits:
             for name, record in fits.index.items():
                 if record["status"] in ("ok", "not_applicable"):
                     found[name, record["digest"]] = path

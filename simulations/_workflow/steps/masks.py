@@ -9,7 +9,7 @@ from simulations._data.drawing import Masker
 from simulations._data.replicate import Replicate
 from simulations._data.seeds import seed_for
 from simulations._locations import CellName
-from simulations._results.archive import Archive, Record, write_archive
+from simulations._results.archive import ArchiveReader, Record, write_archive
 from simulations._results.store import mask_record
 from simulations._workflow.plan import Job, Plan
 
@@ -25,7 +25,7 @@ def draw(masker: Masker, table: Replicate, study_seed: int, dataset: str, name: 
 
 def _masks(plan: Plan, job: Job) -> Iterator[tuple[str, Record]]:
     with (
-        closing(Archive(*plan.inputs(job))) as tables,
+        closing(ArchiveReader(*plan.inputs(job))) as tables,
         closing(Masker(plan.config["missingness"])) as masker,
     ):
         for number, names in itertools.groupby(plan.cells(job), lambda name: name.replicate):

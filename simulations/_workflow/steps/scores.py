@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from simulations._data.cell import Cell
-from simulations._results.archive import Archive
+from simulations._results.archive import ArchiveReader
 from simulations._results.scores_csv import write_scores
 from simulations._results.store import StoredFit, read_cells, stored_fit
 from simulations._scorer import Scorer
@@ -37,7 +37,7 @@ def score_row(scorer: Scorer, cell: Cell, fit: StoredFit) -> dict[str, Any]:
 
 def _rows(plan: Plan, block: Job, scorer: Scorer) -> Iterator[dict[str, Any]]:
     replicates, masks = plan.inputs(block)
-    with closing(Archive(plan.folder / block.path)) as fits:
+    with closing(ArchiveReader(plan.folder / block.path)) as fits:
         for name, cell, digest in read_cells(replicates, masks, plan.cells(block)):
             if (record := fits[str(name)])["digest"] != digest:
                 raise ValueError(f"{block.path} was fitted on other data: delete it and run again")
