@@ -62,7 +62,8 @@ class MissSOM(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     log_features : None, "auto", or names, positions or a mask, default=None
         The columns that are modelled on a log scale, where a fill is a median and not a mean.
         "auto" takes the skewed ones with no negative value that span a factor of 100 or have
-        cells below a limit. A zero counts as half the column's least positive value.
+        cells below a limit, and every positive one if most columns have such cells. A zero
+        counts as half the column's least positive value.
     count_gaps : bool, default=False
         Whether the posterior may learn from the number of gaps in a row.
     epochs : int, default=100

@@ -31,6 +31,7 @@ class Logarithms:
     ) -> "Logarithms":
         auto, logs = isinstance(log_features, str), cls.none(len(names))
         wanted = numeric if auto else chosen_columns("log_features", log_features, names)
+        assays = auto and _mostly_below_limits(numbers, bounds, numeric)
         for j in np.flatnonzero(wanted).tolist():
             gaps = np.isnan(numbers[:, j])
             values = numbers[~gaps, j].astype(np.float64)
@@ -43,7 +44,9 @@ class Logarithms:
                     continue
                 fault = "can be negative" if numeric[j] else "is a category"
                 raise ValueError(f"log_features names column {names[j]!r}, which {fault}")
-            if values.any() and (not auto or _is_skewed(values, limits)):
+            if values.any() and (
+                not auto or (assays and values.all()) or _is_skewed(values, limits)
+            ):
                 logs.chosen[j], logs.has_zeros[j] = True, not values.all()
                 logs.zero_at[j] = values[values > 0].min() / 2
         return logs
@@ -68,6 +71,20 @@ class Logarithms:
             np.minimum(values, _LARGEST_EXPONENT, out=values, where=self.chosen)
             np.exp(values, out=values, where=self.chosen)
         return values
+
+
+def _mostly_below_limits(numbers: Floats, bounds: Bounds | None, numeric: Bools) -> bool:
+    """Whether over half of the columns have a detection limit.
+
+    Such a table holds concentrations, which relate by their ratios even where their span is small.
+    """
+    if bounds is None:
+        return False
+    limited = 0
+    for j in np.flatnonzero(numeric).tolist():
+        gaps = np.isnan(numbers[:, j])
+        limited += (bounds.at(j, gaps)[1] < np.fmax.reduce(numbers[:, j])).any()
+    return 2 * limited > numeric.sum()
 
 
 def _is_skewed(values: Floats, limits: Floats) -> bool:

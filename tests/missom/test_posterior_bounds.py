@@ -86,3 +86,11 @@ def test_a_wide_table_uses_its_bounds_and_survives_saving(tmp_path):
     assert rmse(filled, truth, hidden) < 0.95 * truth[hidden].std()
     som.save(tmp_path / "wide.npz")
     assert MissSOM.load(tmp_path / "wide.npz").transform(X, upper=-0.8) == pytest.approx(filled)
+
+
+def test_a_narrow_column_gets_logarithms_only_in_a_table_of_detection_limits():
+    truth = np.exp(correlated(200, 3, np.random.default_rng(5)) * [1, 1, 0.05])
+    for upper, expected in ([0.5, 0.5, np.nan], True), ([0.5, np.nan, np.nan], False):
+        X = np.where(truth < upper, np.nan, truth)
+        som = MissSOM(log_features="auto", epochs=1).fit(X, upper=upper)
+        assert som.log_features_[0] and som.log_features_[2] == expected
