@@ -58,6 +58,7 @@ class Column:
     name: str
     position: int
     values: Floats  # NaN wherever there is no measured number
+    is_row_name: bool = False  # the first column, which a header leaves unnamed
     kind: Kind = "number"
     words: Ints = field(default_factory=lambda: NO_ROWS)  # rows of neither number, gap nor bound
     texts: pa.Array = field(default_factory=lambda: NO_TEXTS)  # what those rows hold
@@ -262,10 +263,10 @@ def _id_reason(column: Column, numbers: Floats, leftovers: pa.Array) -> str | No
     words = re.findall(r"[^\W\d_]+", spaced)
     if words[-1:] in (["date"], ["datetime"], ["timestamp"]):
         return "its name says that it holds dates"
+    if column.is_row_name or column.name.startswith(("Unnamed: 0", "__index_level_")):
+        return "it has no name"
     if not _are_whole(numbers) or any(column.unit):
         return None
-    if not column.name or column.name.startswith(("Unnamed: 0", "__index_level_")):
-        return "it has no name"
     if _ID_WORDS & {*words[:1], *words[-1:]}:
         return "it holds whole numbers under such a name"
     if not _are_distinct(numbers):

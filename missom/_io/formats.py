@@ -10,7 +10,7 @@ from missom._io.declared import is_declared, read_declared
 from missom._io.decoding import decode
 from missom._io.delimited import read_delimited
 from missom._io.dialect import find_dialect
-from missom._io.errors import TableError, quoted
+from missom._io.errors import TableError
 from missom._io.sheet import Sheet, check_bytes
 from missom._io.streamed import stream_delimited
 
@@ -31,18 +31,13 @@ _UNREADABLE = {
 
 
 def open_sheet(
-    path: Path, sheet: str | int | None, encoding: str | None, delimiter: str | None
+    path: Path,
+    sheet: str | int | None,
+    encoding: str | None,
+    delimiter: str | None,
+    may_declare: bool,
 ) -> Sheet:
-    """The cells of a file, or of one of its worksheets."""
-    try:
-        return _open_sheet(path, sheet, encoding, delimiter)
-    except OSError as error:
-        raise TableError(f"Cannot read {quoted(path, 200)}: {error.strerror}.") from error
-
-
-def _open_sheet(
-    path: Path, sheet: str | int | None, encoding: str | None, delimiter: str | None
-) -> Sheet:
+    """The cells of a file. Without `may_declare`, ARFF and SOM_PAK are read as any other text."""
     size = path.stat().st_size
     check_bytes(size)
     with path.open("rb") as stream:
@@ -58,7 +53,7 @@ def _open_sheet(
 
             return read_parquet(path)
         may_stream = size >= STREAMED_FROM_BYTES and path.is_file() and not is_workbook
-        if may_stream and not is_declared(head.decode("utf-8-sig", "replace")):
+        if may_stream and not (may_declare and is_declared(head.decode("utf-8-sig", "replace"))):
             with suppress(IrregularText):
                 return stream_delimited(path, head, encoding, delimiter)
         check_bytes(size, held=True)
@@ -69,7 +64,7 @@ def _open_sheet(
 
         return read_workbook(path, data, sheet)
     text, found, notices = decode(data, encoding)
-    if is_declared(text):
+    if may_declare and is_declared(text):
         source: Sheet = read_declared(path, text, found)
     else:
         source = read_delimited(path, text, find_dialect(text, found, delimiter))

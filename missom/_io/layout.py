@@ -1,6 +1,7 @@
 """Telling the records of a sheet from its titles, totals, notes and padding."""
 
 import re
+from itertools import takewhile
 
 import numpy as np
 
@@ -45,6 +46,7 @@ def find_layout(sheet: Sheet, gaps: CodeList, header: Header) -> TableLayout:
         _drop(layout, sheet, layout.body[:1], "of units")
     _drop(layout, sheet, _notes(sheet, layout.body), "of notes")
     _drop(layout, sheet, _summaries(sheet, layout.body), "of totals")
+    _drop(layout, sheet, _derived(sheet, layout.body), "of formulas")
     if not len(layout.body):
         raise TableError("The table has a header but no rows of data.")
     _name_columns(layout, sheet)
@@ -73,7 +75,7 @@ def _drop(layout: TableLayout, sheet: Sheet, rows: Ints, what: str) -> None:
 
 
 def _notes(sheet: Sheet, body: Ints) -> Ints:
-    """Comments anywhere, and sentences set apart below the table."""
+    """Comments anywhere, and text set apart below the table."""
     lengths, filled, reach = sheet.outline
 
     def lone_text(row: int) -> str:
@@ -89,7 +91,8 @@ def _notes(sheet: Sheet, body: Ints) -> Ints:
     for index in range(end, len(body)) if is_wide else ():
         is_bare_line = sheet.dialect is not None and lengths[body[index]] == 1
         is_apart = is_bare_line or body[index] - 1 != body[index - 1]
-        if is_apart and " " in lone_text(body[index]):
+        is_sentence = " " in lone_text(body[index])
+        if (is_apart and is_sentence) or (is_bare_line and lengths[body[end - 1]] > 2):
             return np.union1d(comments, body[index:])
     return comments
 
@@ -111,6 +114,11 @@ def _summaries(sheet: Sheet, body: Ints) -> Ints:
         if word in map(text_of, sheet.cells(body[:end], [position])[0]):
             return body[:0]
     return body[end:]
+
+
+def _derived(sheet: Sheet, body: Ints) -> Ints:
+    count = len(list(takewhile(sheet.is_derived, body[::-1])))
+    return body[len(body) - count :] if count < len(body) else body[:0]
 
 
 def _name_columns(layout: TableLayout, sheet: Sheet) -> None:

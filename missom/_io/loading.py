@@ -60,7 +60,10 @@ def load_table(
             f"{listed(both)} cannot mean both a gap and a value below the limit.",
             "Give it to `missing_codes` or to `below`.",
         )
-    source = open_sheet(Path(path), sheet, encoding, delimiter)
+    try:
+        source = open_sheet(Path(path), sheet, encoding, delimiter, may_declare=header is None)
+    except OSError as error:
+        raise TableError(f"Cannot read {quoted(path, 200)}: {error.strerror}.") from error
     no_values = CodeList([*GAP_WORDS, *missing.given, *below_codes.given])
     layout = source.layout or find_layout(source, no_values, header)
     if not len(layout.body):
@@ -111,12 +114,9 @@ def _build(
         shown = name or f"column {len(columns) + 1}"
         while not name and shown in given:
             shown += "'"
-        # Only under a header does the lack of a name say something: R's row names have none.
-        column = Column(
-            name if layout.header and not columns else shown, position, scan.values[position]
-        )
+        is_row_name = bool(layout.header) and not name and not columns
+        column = Column(shown, position, scan.values[position], is_row_name)
         read_column(column, *leftovers[position], conventions, layout.kinds.get(position))
-        column.name = shown
         columns[shown] = column
     names = {column.position: name for name, column in columns.items()}
     notices = sheet.notices + layout.notices + sheet.notices_about(rows, names)

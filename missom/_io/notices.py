@@ -10,6 +10,7 @@ from missom._io.columns import Column
 from missom._io.errors import counted, joined, listed, quoted
 from missom._shared.types import Floats
 
+_DECLARE = "If such words stand for numbers, declare them with `missing_codes` or `below`."
 # For each topic, what follows the name of one column and the names of several.
 _WORDING = {
     "id": (
@@ -20,7 +21,10 @@ _WORDING = {
         "is the stored pandas index, and was left out. To use it, name it with `include`.",
         "are the stored pandas index, and were left out. To use one, name it with `include`.",
     ),
-    "text": ("was taken to be text: it has {}.", "were taken to be text."),
+    "text": (
+        f"was taken to be text: it has {{}}. {_DECLARE}",
+        f"were taken to be text. {_DECLARE}",
+    ),
     "unit": ("was read as numbers in {}.", "were read as numbers with a unit."),
     "distinct": (
         "has another whole number in every row. It was read as a measurement; if it is an ID, "
@@ -109,7 +113,7 @@ def _is_nines(value: float) -> bool:
 
 def _far_values(numbers: Floats, side: int) -> list[float]:
     """The few values at the low (-1) or high (1) end that a wide gap parts from all others."""
-    levels = np.unique(side * numbers[np.isfinite(numbers)])
+    levels = np.unique(side * numbers[np.abs(numbers) < 1e300])
     for count in range(1, _MOST_CODES_AT_ONE_END + 1):
         rest, far = levels[:-count], levels[-count:]
         if len(rest) <= count or 0 in far:

@@ -43,7 +43,9 @@ class ParquetSheet(Sheet):
                     scan.add_numbers(position, _as_floats(column))
                 elif pa.types.is_integer(column.type) or pa.types.is_floating(column.type):
                     scan.add_numbers(position, _as_floats(column))
-                elif _is_text(column.type) or pa.types.is_temporal(column.type):
+                elif pa.types.is_timestamp(column.type):  # A time zone is of no account here.
+                    scan.add_texts(position, 0, column.cast(pa.timestamp(column.type.unit)))
+                elif _is_text(column.type) or pa.types.is_date(column.type):
                     scan.add_texts(position, 0, column)
                 else:
                     scan.add_cells(position, column.to_pylist())

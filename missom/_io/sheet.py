@@ -93,6 +93,10 @@ class Sheet(ABC):
         for position, cells in enumerate(self.cells(rows, range(len(scan.values)))):
             scan.add_cells(position, cells)
 
+    def is_derived(self, row: int) -> bool:
+        """Whether the row is computed from others. At the end of a table it is then no record."""
+        return False
+
     def notices_about(self, rows: Ints, names: Mapping[int, str]) -> list[str]:
         """What the format has to say about the table in these rows and positions."""
         return []

@@ -12,9 +12,10 @@ from typing import Any
 import numpy as np
 import openpyxl
 from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
+from openpyxl.utils import get_column_letter
 
 from missom._io.archive import Archive, Tab
-from missom._io.cells import any_number, text_of
+from missom._io.cells import any_number, is_blank, text_of
 from missom._io.errors import TableError, counted, joined, listed, quoted
 from missom._io.patch import Patch
 from missom._io.sheet import Sheet
@@ -45,6 +46,21 @@ class WorkbookSheet(Sheet):
                 shown = self.rows[top]
                 by_position[position][index[row]] = shown[left] if left < len(shown) else None
         return columns
+
+    def is_derived(self, row: int) -> bool:
+        """It sums up its own columns, or it has only formulas that wait for the rest of it."""
+        formulas = {
+            position: self.page.formulas[row, position]
+            for position in range(len(self.rows[row]))
+            if (row, position) in self.page.formulas
+        }
+        for position, formula in formulas.items():
+            cell = rf"\$?{get_column_letter(position + 1)}\$?\d+"
+            if re.search(rf"[(,]{cell}:{cell}", formula):
+                return True
+        cells = enumerate(self.rows[row])
+        is_typed = any(not is_blank(cell) and position not in formulas for position, cell in cells)
+        return not is_typed and len(formulas) < self.outline.filled.max() / 2
 
     def notices_about(self, rows: Ints, names: Mapping[int, str]) -> list[str]:
         body, notices = set(rows.tolist()), []

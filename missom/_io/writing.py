@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -176,7 +177,10 @@ class _TextWriter:
         is_numbers = isinstance(values, np.ndarray) and values.dtype.kind in "iuf"
         if not is_numbers or self._decimal == self._dialect.delimiter:
             return pa.array([self._field(value) or None for value in values], pa.string())
-        texts = pa.array(values, from_pandas=True).cast(pa.string())
+        numbers = pa.array(values, from_pandas=True)
+        with suppress(pa.ArrowInvalid):  # As floats, long whole numbers would get an exponent.
+            numbers = numbers.cast(pa.int64())
+        texts = numbers.cast(pa.string())
         return texts if self._decimal == "." else pc.replace_substring(texts, ".", self._decimal)
 
     def _field(self, value: object) -> str:

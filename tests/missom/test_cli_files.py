@@ -42,7 +42,8 @@ def test_a_refusals_advice_works(impute):
 
 
 def test_a_header_of_several_rows_and_a_pattern(impute):
-    _, printed = impute(CASES / "three-row-header.csv", "--header", "2-3", "--columns", "* ppm")
+    options = ["--header", "2-3", "--columns", "* ppm", "--exclude", "Pt*"]
+    _, printed = impute(CASES / "three-row-header.csv", *options)
     assert "3 columns: Cu ppm, Zn ppm, Ni ppm" in printed.out
 
 

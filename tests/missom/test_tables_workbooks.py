@@ -247,3 +247,13 @@ def test_other_archives_are_named(tmp_path, part, kind):
     (tmp_path / "in").write_bytes(buffer.getvalue())
     with pytest.raises(TableError, match=kind):
         load_table(tmp_path / "in")
+
+
+@pytest.mark.parametrize(
+    "last", [["Summa", "=SUM(B2:B4)", None, "=SUM($D$2:$D$4)"], [None] * 3 + ["=B5*2"]]
+)
+def test_rows_of_formulas_under_the_table_are_no_records(tmp_path, last):
+    rows = [["n", "a", "b", "c"], ["u", 1.5, None, 3], ["v", 2.5, 4, 5], ["w", 2, 4, 4], last]
+    fill(save(tmp_path / "in.xlsx", rows), tmp_path / "out.xlsx")
+    assert_only_these_cells_differ(tmp_path / "in.xlsx", tmp_path / "out.xlsx", ["C2"])
+    assert "1 row of formulas" in load_table(tmp_path / "in.xlsx").file_notices[0]

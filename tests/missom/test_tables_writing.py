@@ -2,10 +2,13 @@
 
 import csv
 import datetime
+from decimal import Decimal
 
 import numpy as np
 import openpyxl
 import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 from openpyxl.styles import Font
 
@@ -226,3 +229,24 @@ def test_only_what_a_spreadsheet_would_run_is_guarded(tmp_path, text, is_guarded
     pd.DataFrame({"n": [text, "u", "v"], "a": [1.5, 2, 3]}).to_parquet(tmp_path / "in.parquet")
     assert bool(fill(tmp_path / "in.parquet", tmp_path / "out.csv")) == is_guarded
     assert (tmp_path / "out.csv").read_text().split("\n")[1] == "'" * is_guarded + f"{text},1.5"
+
+
+def test_parquet_columns_of_other_types_pass_through(tmp_path):
+    before = pa.table(
+        {
+            "nested": [{"u": [1, 2], "v": "w"}, None],
+            "raw": [b"\xff", b"a"],
+            "span": [datetime.timedelta(1), datetime.timedelta(2)],
+            "money": [Decimal("1.25"), None],
+            "count": [12345678901, 12345678901],
+            "x": [None, 1.5],
+        }
+    )
+    pq.write_table(before, tmp_path / "in.parquet")
+    assert list(load_table(tmp_path / "in.parquet").numeric()) == ["money", "count", "x"]
+    fill(tmp_path / "in.parquet", tmp_path / "out.parquet")
+    after = pq.read_table(tmp_path / "out.parquet")
+    assert after.drop(["money", "x"]).equals(before.drop(["money", "x"]))
+    assert after["money"].to_pylist() == [Decimal("1.25"), Decimal("7.25")]
+    fill(tmp_path / "in.parquet", tmp_path / "out.csv")
+    assert (tmp_path / "out.csv").read_text().endswith(",7.25,12345678901,1.5\n")
