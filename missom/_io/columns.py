@@ -138,7 +138,7 @@ def apply_limit(column: Column, below: CodeList, limit: float | None) -> None:
         column.values[rows] = np.nan
         column.bounded = np.append(column.bounded, rows)
         column.limits = np.append(column.limits, np.full((2, len(rows)), np.nan), axis=1)
-    if not len(column.bounded):
+    if not len(column.bounded) or len(column.words):  # Words get the column refused.
         return
     measured = column.measured
     if not len(measured):

@@ -13,6 +13,7 @@ from missom._io.decoding import Encoding
 from missom._io.errors import TableError, counted, quoted
 from missom._io.patch import Patch
 from missom._io.sheet import Sheet, TableLayout, check_size, texts_by_row
+from missom._shared.types import Ints
 
 _QUOTED = r"""'(?:\\.|[^'\\])*'|"(?:\\.|[^"\\])*\""""
 _ARFF_START = re.compile(r"(?:\s*%[^\r\n]*[\r\n])*\s*@relation\s", re.IGNORECASE)
@@ -165,7 +166,7 @@ def _read_som(lines: list[str], dimension: int) -> tuple[list[list[str]], TableL
     )
 
 
-def _records(rows: list[list[str]], fewest: int, most: int) -> np.ndarray:
+def _records(rows: list[list[str]], fewest: int, most: int) -> Ints:
     """The rows that have cells, which must be as many as the header declares."""
     for index, cells in enumerate(rows):
         if cells and not fewest <= len(cells) <= most:

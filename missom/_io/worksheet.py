@@ -2,7 +2,7 @@
 
 import io
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -137,10 +137,10 @@ class _Editor:
         self._parser.StartElementHandler = self._start
         self._parser.EndElementHandler = self._end
 
-    def edits(self) -> Iterator[tuple[int, int, str]]:
-        """Yield the start and the end of each span to replace, and its new text."""
+    def edits(self) -> list[tuple[int, int, str]]:
+        """The start and the end of each span to replace, and its new text."""
         self._parser.Parse(self._xml, True)
-        yield from self._edits
+        return self._edits
 
     def _start(self, name: str, attributes: dict[str, str]) -> None:
         prefix, colon, tag = name.rpartition(":")

@@ -174,6 +174,7 @@ def test_small_tables(read, content, options, expected):
         ("a,b\n(1.5),2\n(2.5),3\n4,5\n", r"'\(1.5\)'", "missing_codes"),
         ("a,b\n1,2\n1_0,3\n4,5\n", "'1_0'", "missing_codes"),
         ("a;b\n1.5;2.5\n1,5;3.5\n", "'1,5' in column 'a', line 3", "decimal"),
+        ("a;b\n<0.05;1,5\n0.29;2,5\n<0,1;3,5\n", "'0.29' in column 'a', line 3", "decimal"),
         ("a;b\n1,234;2\n5;3\n", "'1,234' on line 2", "decimal"),
         ("a;b\n1.234;2\n5;3\n", "'1.234' on line 2", "decimal"),
         ("a,b\n1,2\n3,4,5\n6,7\n", "Line 3 has 3 cells", "delimiter"),

@@ -196,6 +196,8 @@ def test_levels_are_written_in_every_format(tmp_path, source, target):
     assert out["site"].tolist() == frame["site"].bfill().tolist()
     assert out["smoker"].astype(str).tolist() == ["True", "False", "False"]
     assert out["code"].tolist() == [3, 3, 3]
+    if (source, target) == ("in.xlsx", "out.xlsx"):
+        assert openpyxl.load_workbook(tmp_path / target).active["B3"].value is False
     if (source, target) == ("in.parquet", "out.parquet"):
         pd.testing.assert_frame_equal(out, frame.bfill())
 
