@@ -2,7 +2,8 @@
 format: 1
 name: extended
 seed: 1
-replicates: 10
+replicates: 15
+block_size: 15
 time_limit: 120
 
 datasets:

@@ -4,7 +4,8 @@
 format: 1
 name: limits
 seed: 1
-replicates: 5
+replicates: 20
+block_size: 20
 map: false
 note: >-
   Censoring a fixed table always hides the same cells, so each replicate takes a new random
