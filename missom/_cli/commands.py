@@ -2,6 +2,7 @@
 
 import warnings
 from argparse import Namespace
+from collections.abc import Mapping
 from pathlib import Path
 
 import pandas as pd
@@ -105,7 +106,7 @@ def _fit(args: Namespace, data: Data, model: MissSOM | None) -> Filling:
 
 
 def _write_filled(
-    args: Namespace, data: Data, filled: pd.DataFrame, target: Path, stage: Stage
+    args: Namespace, data: Data, filled: Mapping[str, pd.Series], target: Path, stage: Stage
 ) -> list[str]:
     form = format_for(target, data.table)
     with step(f"Writing {target.name}"):

@@ -2,6 +2,7 @@
 
 from argparse import Namespace
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,6 +19,8 @@ from missom._shared.types import Bools, Floats, Ints
 
 _REASONS = {"number": "not in the model", "empty": "empty", "id": "ID", "text": "text"}
 _DATE = r"\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}"
+
+Part = dict[str, Any]  # X and its bounds, as keywords for a method of the map
 
 
 @dataclass
@@ -49,6 +52,16 @@ class Data:
         """The columns that take no part in the map, but help to tell which row is which."""
         columns = self.table.columns
         return [n for n in self.left_out if n == self.label or columns[n].kind in ("id", "text")]
+
+    def part(self, rows: Ints | slice = slice(None)) -> Part:
+        """Some rows and their bounds."""
+        return {"X": self.frame.iloc[rows]} | {side: end[rows] for side, end in self.bounds.items()}
+
+    def inputs_for(self, som: MissSOM, rows: Ints | slice = slice(None)) -> Part:
+        """The same, under the names that a fitted map knows."""
+        part = self.part(rows)
+        names = getattr(som, "feature_names_in_", range(som.n_features_in_))
+        return part | {"X": part["X"].set_axis(names, axis=1)}
 
 
 def load_data(args: Namespace, model: MissSOM | None) -> Data:

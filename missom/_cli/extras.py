@@ -9,7 +9,7 @@ import pandas as pd
 
 import missom
 from missom._cli.data import Data
-from missom._cli.fitting import Filling, inputs_for
+from missom._cli.fitting import Filling
 from missom._cli.outputs import Stage
 from missom._cli.progress import step
 from missom._io.writing import format_for, plain_cells, write_columns, write_filled
@@ -57,13 +57,15 @@ def beside_row_names(data: Data, columns: dict[str, Any]) -> dict[str, Any]:
 
 
 def _mask(data: Data, fit: Filling) -> dict[str, Any]:
-    is_filled = data.frame.isna() & fit.filled.notna()
-    return dict(zip(data.frame, is_filled.to_numpy(np.int8).T, strict=True))
+    return {
+        name: (data.frame[name].isna() & column.notna()).to_numpy(np.int8)
+        for name, column in fit.filled.items()
+    }
 
 
 def _uncertainty(data: Data, fit: Filling) -> dict[str, Any]:
     """Each number's standard deviation, and each category's chance of being wrong."""
-    som, inputs = fit.som, inputs_for(fit.som, data)
+    som, inputs = fit.som, data.inputs_for(fit.som)
     spread = np.array(som.imputation_std(**inputs), np.float64)
     if som.categories_:
         for j, shares in zip(som.categories_, som.imputation_proba(**inputs).values(), strict=True):
@@ -75,7 +77,7 @@ def _uncertainty(data: Data, fit: Filling) -> dict[str, Any]:
 def _write_draws(
     args: Namespace, data: Data, fit: Filling, targets: list[Path], stage: Stage
 ) -> list[str]:
-    notices, inputs = [], inputs_for(fit.som, data)
+    notices, inputs = [], data.inputs_for(fit.som)
     rng = np.random.default_rng([args.seed, 3])
     at_once = max(_DRAWN_CELLS_AT_ONCE // data.frame.size, 1)
     for start in range(0, len(targets), at_once):

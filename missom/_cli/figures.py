@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from missom import plots
 from missom._cli.data import Data
-from missom._cli.fitting import Filling, inputs_for
+from missom._cli.fitting import Filling
 from missom._shared.types import Ints
 
 _CAPTIONS = {
@@ -40,7 +40,7 @@ class Picture:
 
 def draw_all(data: Data, fit: Filling, clusters: Ints) -> tuple[list[Picture], list[str]]:
     """Return the pictures and any notices."""
-    som, rows = fit.som, inputs_for(fit.som, data)
+    som, rows = fit.som, data.inputs_for(fit.som)
 
     def outlined(ax: Axes) -> Axes:
         return plots.cluster_boundaries(som, clusters, ax=ax)

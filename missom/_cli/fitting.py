@@ -9,21 +9,18 @@ import numpy as np
 import pandas as pd
 
 from missom import Grid, MissSOM
-from missom._cli.data import Data
+from missom._cli.data import Data, Part
 from missom._cli.effort import HIDDEN_SHARE, Effort, effort_for
+from missom._cli.filled import FilledColumns
 from missom._cli.progress import step
 from missom._columns.schema import learn
 from missom._holdout import Fill, can_hide, holdout_errors
-from missom._shared.types import Ints
 
 MAX_CODE_CELLS = 10_000_000
 MAX_DRAWN_UNITS = 10_000
 MAX_EPOCHS = 100_000
 
 _RULES = ("neighborhood", "posterior")
-_CELLS_AT_ONCE = 500_000
-
-Part = dict[str, Any]  # X and its bounds, as keywords for a method of the map
 
 
 @dataclass
@@ -31,16 +28,9 @@ class Filling:
     """A map, and the table as it fills it."""
 
     som: MissSOM
-    filled: pd.DataFrame
+    filled: FilledColumns
     errors: pd.DataFrame | None
     facts: dict[str, str]
-
-
-def inputs_for(som: MissSOM, data: Data, rows: Ints | slice = slice(None)) -> Part:
-    """Some rows and their bounds, under the names that a fitted map knows."""
-    part = _part(data, rows)
-    names = getattr(som, "feature_names_in_", range(som.n_features_in_))
-    return part | {"X": part["X"].set_axis(names, axis=1)}
 
 
 def check_limits(args: Namespace, data: Data, model: MissSOM | None) -> None:
@@ -66,7 +56,7 @@ def fit_map(args: Namespace, data: Data) -> Filling:
     shape = {"topology": args.topology or "hexagonal", "toroidal": args.toroidal}
     grid = Grid(*args.grid, **shape) if args.grid else Grid.for_rows(len(data.frame), **shape)
     effort = effort_for(args, data.frame, grid)
-    training = _part(data, effort.rows)
+    training = data.part(effort.rows)
     som = MissSOM(
         (grid.xdim, grid.ydim),
         log_features=_log_columns(data, training),
@@ -116,16 +106,12 @@ def apply_model(args: Namespace, data: Data, som: MissSOM) -> Filling:
         log_features=som.log_features_ & ~data.has_negatives,
     )
     with step("Estimating the error"):
-        errors = _estimate(args, effort, fill, kinds, inputs_for(som, data, effort.rows))
+        errors = _estimate(args, effort, fill, kinds, data.inputs_for(som, effort.rows))
     if errors:
         data.notices.append("The estimated error is too low if the model was fitted to these rows.")
     return Filling(
         som, filled, errors.get("model"), _facts(som, f"from {args.model.name}", "as saved")
     )
-
-
-def _part(data: Data, rows: Ints | slice) -> Part:
-    return {"X": data.frame.iloc[rows]} | {side: ends[rows] for side, ends in data.bounds.items()}
 
 
 def _starting_with(first: Part, whole: Part) -> Part:
@@ -180,28 +166,9 @@ def _relative_error(errors: pd.DataFrame) -> float:
     return float(np.sqrt((errors["ratio"] ** 2).mean()))
 
 
-def _filled(som: MissSOM, data: Data) -> pd.DataFrame:
-    """Fill a part at a time, so that a long table is in memory twice and no more."""
-    n_rows, n_columns = data.frame.shape
-    size = max(_CELLS_AT_ONCE // n_columns, 1)
-    parts = []
+def _filled(som: MissSOM, data: Data) -> FilledColumns:
     with step("Filling the gaps"):
-        numbers = np.empty((n_rows, n_columns), order="F")
-        is_number = (data.frame.dtypes == np.float64).to_numpy()
-        for start in range(0, n_rows, size):
-            rows = slice(start, start + size)
-            part = som.transform(**inputs_for(som, data, rows))
-            numbers[rows, is_number] = part.iloc[:, is_number]
-            if not np.isfinite(numbers[rows, is_number & ~som.ignored_features_]).all():
-                raise ValueError("The values are too large to compute with. Use a larger unit.")
-            parts.append(part.iloc[:, ~is_number].copy())
-    numbers[data.kept_empty] = np.nan
-    filled = pd.DataFrame(numbers, columns=data.frame.columns, copy=False)
-    for position, (_, levels) in zip(
-        np.flatnonzero(~is_number), pd.concat(parts).items(), strict=True
-    ):
-        filled.isetitem(position, levels.astype("category").mask(data.kept_empty))
-    return filled
+        return FilledColumns(som, data)
 
 
 def _facts(som: MissSOM, origin: str, reason: str, effort: str = "") -> dict[str, str]:

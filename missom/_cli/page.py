@@ -9,7 +9,7 @@ import pandas as pd
 
 from missom._cli.data import Data
 from missom._cli.figures import Picture
-from missom._cli.fitting import Filling, inputs_for
+from missom._cli.fitting import Filling
 from missom._cli.placement import Placement
 from missom._cli.summary import ERROR_HEADINGS, digits, error_notes, error_rows
 from missom._io.precision import rounded_fills
@@ -55,7 +55,7 @@ def _explored_rows(data: Data, fit: Filling, placed: Placement, filled: pd.DataF
     texts = {name: [text or None for text in data.table.text(name)] for name in data.naming}
     return Rows(
         fit.som,
-        inputs_for(fit.som, data)["X"],
+        data.inputs_for(fit.som)["X"],
         filled,
         placed.units,
         others=pd.DataFrame(texts, index=filled.index),
@@ -65,11 +65,11 @@ def _explored_rows(data: Data, fit: Filling, placed: Placement, filled: pd.DataF
     )
 
 
-def _as_written(data: Data, filled: pd.DataFrame, all_digits: bool) -> pd.DataFrame:
+def _as_written(data: Data, filled: Mapping[str, pd.Series], all_digits: bool) -> pd.DataFrame:
     """The table with its fills rounded as in the filled file."""
-    columns = dict(filled.items())
-    for name, column in filled.select_dtypes("float64").items():
-        source, values = data.table.columns[name], column.to_numpy(copy=True)
+    columns = dict(filled)
+    for name in data.frame.select_dtypes("float64"):
+        source, values = data.table.columns[name], columns[name].to_numpy(copy=True)
         rows = np.flatnonzero(source.gaps & ~np.isnan(values))
         values[rows] = rounded_fills(source, rows, values[rows], all_digits)[0]
         columns[name] = values

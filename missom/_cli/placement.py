@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from missom._cli.data import Data
-from missom._cli.fitting import Filling, inputs_for
+from missom._cli.fitting import Filling
 from missom._shared.types import Ints
 from missom.plots._clusters import MOST_CLUSTERS, best_clusters
 from missom.plots._common import level_text, row_units
@@ -26,7 +26,7 @@ class Placement:
 
 def place_rows(data: Data, fit: Filling, n_clusters: int | None) -> Placement:
     """Cluster the units and assign the rows."""
-    som, inputs = fit.som, inputs_for(fit.som, data)
+    som, inputs = fit.som, data.inputs_for(fit.som)
     clusters = best_clusters(som) if n_clusters is None else som.cluster_units(n_clusters)
     units = row_units(som, **inputs)
     rows = pd.DataFrame(

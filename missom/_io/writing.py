@@ -49,7 +49,11 @@ def format_for(path: Path, table: FileTable) -> str:
 
 
 def write_filled(
-    table: FileTable, filled: pd.DataFrame, target: Path, form: str, all_digits: bool = False
+    table: FileTable,
+    filled: Mapping[str, pd.Series],
+    target: Path,
+    form: str,
+    all_digits: bool = False,
 ) -> list[str]:
     """Write `table` with its gaps taken from `filled`, and return any notices.
 

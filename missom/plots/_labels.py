@@ -26,7 +26,7 @@ from missom.plots._common import (
 
 _LARGEST_PIE = 0.47
 _RANGES = 5
-_NAME_LINES = 3
+_NAME_LINES = 4
 _NAME_WIDTH = 11
 
 

@@ -374,7 +374,7 @@ def test_names_that_do_not_repeat_are_written_in_their_cells(som, X, ax):
     written = {text.get_position(): text.get_text().split() for text in ax.texts}
     for unit in set(winners := som.predict(X)):
         own = list(names[winners == unit])
-        expected = own if len(own) <= 3 else [*own[:2], f"+{len(own) - 2}"]
+        expected = own if len(own) <= 4 else [*own[:3], f"+{len(own) - 3}"]
         assert written.pop(tuple(som.grid_.positions[unit])) == expected
     assert not written
 
