@@ -20,6 +20,7 @@ from functools import cache
 from typing import Any
 
 import numpy as np
+from llvmlite import binding
 
 from missom._shared.jit import kernel
 from missom._shared.simd import (
@@ -35,7 +36,8 @@ from missom._shared.simd import (
 from missom._shared.types import Bools, Floats, Floats32, Ints
 
 u: Any = np.uint64  # An unsigned index spares numba's check for a negative one.
-_NARROW = 8  # Columns.
+# Up to this many columns `narrow_search` is the quicker. It needs many wide registers.
+_NARROW = 128 if binding.get_host_cpu_features().get("avx512f") else 8
 
 
 @kernel(inline="always")
@@ -190,7 +192,9 @@ def narrow_search(
     Here the lanes hold 32 rows, and the units come two at a time.
     """
     n_blocks, p, _width = codes.shape
-    gate, gated = np.zeros((p, WIDTH), np.float32), np.zeros((p, WIDTH), np.float32)
+    memory = np.zeros(2 * p * WIDTH + 16, np.float32)
+    skip = -np.int64(memory.ctypes.data) % 64 // 4  # To the start of a cache line.
+    gates = memory[skip : skip + 2 * p * WIDTH].reshape(p, 2, WIDTH)
     found, total = np.empty((2, WIDTH), np.float32), 0.0
     for first in range(0, rows.size, WIDTH):
         n_lanes = min(WIDTH, rows.size - first)
@@ -198,13 +202,13 @@ def narrow_search(
             row = u(rows[u(first) + lane])
             for j in range(p):
                 seen = np.float32(observed[row, j])
-                gate[j, lane], gated[j, lane] = -seen, seen * values[row, j]
+                gates[j, 0, lane], gates[j, 1, lane] = -seen, seen * values[row, j]
         best, best_units = full(np.inf), full(0)
         for unit in range(0, n_blocks * WIDTH, 2):
             block, lane = u(unit) // u(WIDTH), u(unit) % u(WIDTH)
             near, far = full(0), full(0)
             for j in range(p):
-                m, x = load(gate, j * WIDTH), load(gated, j * WIDTH)
+                m, x = load(gates, 2 * j * WIDTH), load(gates, (2 * j + 1) * WIDTH)
                 near = _add_gap(near, multiply_add(m, codes[block, j, lane], x), False)
                 far = _add_gap(far, multiply_add(m, codes[block, j, lane + u(1)], x), False)
             best, best_units = _keep_nearer(best, best_units, near, unit)
