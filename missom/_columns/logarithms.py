@@ -83,7 +83,7 @@ def _mostly_below_limits(numbers: Floats, bounds: Bounds | None, numeric: Bools)
     limited = 0
     for j in np.flatnonzero(numeric).tolist():
         gaps = np.isnan(numbers[:, j])
-        limited += (bounds.at(j, gaps)[1] < np.fmax.reduce(numbers[:, j])).any()
+        limited += (bounds.at((gaps, j), numbers.shape)[1] < np.fmax.reduce(numbers[:, j])).any()
     return 2 * limited > numeric.sum()
 
 

@@ -183,6 +183,15 @@ def test_auto_takes_skewed_columns_and_zeros_are_kept(rule):
         som.transform(X, upper=0)
 
 
+def test_auto_takes_every_positive_column_of_a_table_of_limits():
+    X = np.exp(censored()[0] / 4)
+    X[:, 3] = np.linspace(1, 2, len(X))
+    for n_limited, expected in ((1, [True, False, False, False]), (3, [True] * 4)):
+        upper = np.where(np.arange(4) < n_limited, 0.9, np.nan)
+        som = quick(log_features="auto").fit(np.where(upper > X, np.nan, X), upper=upper)
+        assert som.log_features_.tolist() == expected
+
+
 def test_the_error_estimate_on_a_log_scale_and_what_it_leaves_out():
     _, X, upper = censored()
     options = {"repeats": 2, "random_state": 0}
