@@ -17,7 +17,8 @@ HIDDEN_SHARE = 0.1
 # An epoch's work is rows times units times columns. The paper's 100 online epochs take about a
 # second at this much; batch epochs are cheaper, use threads, and fewer of them are as good.
 _MOST_ONLINE_WORK = 1e8
-_BATCH_WORK, _BATCH_EPOCHS = 3e10, (10, 30)
+_BATCH_WORK = 3e10
+_FEWEST_EPOCHS, _MOST_EPOCHS = 10, 30
 _MOST_TRAINING_ROWS = 100_000
 _LEAST_VALUES_PER_COLUMN = 100
 _LEAST_ROWS_TO_SPARE, _MOST_SPARED_ROWS = 10_000, 5_000
@@ -48,7 +49,9 @@ def effort_for(args: Namespace, frame: pd.DataFrame, grid: Grid) -> Effort:
     if args.epochs:
         effort.settings = {"epochs": args.epochs}
     elif (work := frame.size * grid.n_units) > _MOST_ONLINE_WORK:
-        epochs = int(np.clip(_BATCH_WORK / work, *_BATCH_EPOCHS))
+        epochs = int(np.clip(_BATCH_WORK / work, _FEWEST_EPOCHS, _MOST_EPOCHS))
+        if args.imputation == "neighborhood" or args.repeats == 0:
+            epochs = _MOST_EPOCHS  # The codes are then the fills, not just the posterior's start.
         effort.settings = {"algorithm": "batch", "epochs": epochs, "n_jobs": cpu_count()}
         words.append(f"{epochs} batch epochs on {counted(cpu_count(), 'thread')}")
     if args.repeats is not None:
