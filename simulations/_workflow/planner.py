@@ -12,7 +12,7 @@ from simulations._config.schema import ConfigError
 from simulations._locations import PACKAGES, WORK, digest, slug
 from simulations._results.provenance import commit
 from simulations._workflow.keys import Keys
-from simulations._workflow.plan import PLAN, Job, Plan
+from simulations._workflow.plan import PLAN, Job, Plan, stamp
 from simulations._workflow.sources import Sources
 
 # Enough to outweigh a job's imports, and few enough that the last job keeps no core waiting long.
@@ -97,8 +97,10 @@ def _closing_jobs(config: Config, jobs: list[Job], definitions: dict[str, Any]) 
     # Of the library, collecting takes only its version and the writing of files.
     collecting = Sources(unused=("missom.",)).add_reference("simulations._workflow.steps.collect:")
     collected = digest(repr(shown), scores, definitions, collecting.fingerprint(), commit())
-    code = [str(PACKAGES / "simulations" / name) for name in ("_reporting", "_results")]
-    drawn = digest(collected, Sources().add_paths(code).fingerprint())
+    # By its bytes: redrawing after an edit of a comment costs less than parsing it on every run.
+    drawing = Sources().add_paths([str(PACKAGES / "simulations" / "_reporting")])
+    reading = PACKAGES / "simulations" / "_results" / "run.py"
+    drawn = digest(collected, sorted(map(stamp, [*drawing.files, reading])))
     return [Job("collect", f"{WORK}/done/collect-{collected}", scores)] + [
         Job(step, f"{WORK}/done/{step}-{drawn}") for step in ("figures", "tables", "report")
     ]

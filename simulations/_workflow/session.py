@@ -9,6 +9,7 @@ from typing import Any
 
 from filelock import FileLock, Timeout
 
+from missom._shared.startup import spared_from_collection
 from simulations._config.resolve import Config, load_config
 from simulations._config.schema import ConfigError
 from simulations._config.yaml_files import parse_overrides
@@ -144,4 +145,5 @@ def _plan(settings: Any, on_a_node: bool) -> Plan:
     if any(brace in str(folder) for brace in "{}"):
         raise ConfigError("out", "Snakemake cannot take a path with braces")
     require_usable(folder)
-    return make_plan(config, folder)
+    with spared_from_collection():
+        return make_plan(config, folder)
