@@ -120,6 +120,7 @@ def _build(
         columns[shown] = column
     names = {column.position: name for name, column in columns.items()}
     notices = sheet.notices + layout.notices + sheet.notices_about(rows, names)
+    rows = rows.astype(np.int32)  # Patches hold one of these for each gap.
     return FileTable(sheet, layout.header, rows, scan.values, columns, conventions.decimal, notices)
 
 

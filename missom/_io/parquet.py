@@ -19,7 +19,7 @@ from missom._io.scan import Scan
 from missom._io.sheet import Sheet, Stamp, TableLayout, check_bytes, check_size
 from missom._shared.types import Ints
 
-_BATCH_CELLS = 2**20
+_BATCH_CELLS = 2**19
 _FEWEST_BATCH_ROWS = 1024
 
 

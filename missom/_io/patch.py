@@ -39,7 +39,7 @@ class Patch:
 
     def within(self, first: int, stop: int) -> slice:
         """The part that lies in the rows from `first` up to `stop`."""
-        return slice(*self.rows.searchsorted((first, stop)).tolist())
+        return slice(*self.rows.searchsorted(np.array([first, stop], self.rows.dtype)).tolist())
 
     def texts(self, part: slice = slice(None)) -> list[str]:
         """The values as they are written."""

@@ -11,6 +11,7 @@ _MOST_DECIMALS = 22  # 10**22 is the last power of ten that float64 holds exactl
 _POWERS = 10.0 ** np.arange(_MOST_DECIMALS + 1)
 _NOISE = 2.0**-49  # Spreadsheets store 8.54 as 8.539999999999999.
 _MOST_DIGITS = 1e13  # With more, any number is within the noise of a rounded one.
+_CHUNK = 2**14
 _MARGIN = 1e-3  # How near to its limit, as a share of it, a rounded fill may lie.
 
 
@@ -18,14 +19,13 @@ def count_decimals(numbers: Floats) -> int:
     """The fewest decimals that spell all of `numbers`, or `ALL_DIGITS`."""
     if not len(numbers):
         return ALL_DIGITS
-    largest, count, sample = np.abs(numbers).max(), 0, numbers[:16]
-    while len(sample):
-        with np.errstate(over="ignore", invalid="ignore"):
-            fits = _is_whole(sample[:, None] * _POWERS[count:]).all(axis=0)
-        count += int(fits.argmax())
-        if not fits.any() or (count and largest >= _MOST_DIGITS / _POWERS[count]):
-            return ALL_DIGITS
-        sample = numbers[~_is_whole(numbers * _POWERS[count])][:16]
+    largest, count = max(numbers.max(), -numbers.min()), 0
+    for start in range(0, len(numbers), _CHUNK):
+        rest = numbers[start : start + _CHUNK]
+        while len(rest := rest[~_is_whole(rest * _POWERS[count])]):
+            count += 1
+            if count > _MOST_DECIMALS or largest >= _MOST_DIGITS / _POWERS[count]:
+                return ALL_DIGITS
     return count
 
 
