@@ -13,7 +13,7 @@ from missom._cli.fitting import Filling
 from missom._cli.placement import Placement
 from missom._cli.summary import ERROR_HEADINGS, digits, error_notes, error_rows
 from missom._io.precision import rounded_fills
-from missom.plots._explorer import Rows, render
+from missom.plots._explorer import PlacedRows, render
 
 _FARTHEST_ROWS = 10
 _MOST_NAME_COLUMNS = 3
@@ -51,9 +51,9 @@ def render_page(
     return render(_explored_rows(data, fit, placed, filled), placed.clusters, title, below)
 
 
-def _explored_rows(data: Data, fit: Filling, placed: Placement, filled: pd.DataFrame) -> Rows:
+def _explored_rows(data: Data, fit: Filling, placed: Placement, filled: pd.DataFrame) -> PlacedRows:
     texts = {name: [text or None for text in data.table.text(name)] for name in data.naming}
-    return Rows(
+    return PlacedRows(
         fit.som,
         data.inputs_for(fit.som)["X"],
         filled,

@@ -11,13 +11,13 @@ import pandas as pd
 from missom._shared.types import Ints
 from missom.plots._common import level_text
 from missom.plots._explorer.notes import notes_on_fills
-from missom.plots._explorer.rows import Rows
+from missom.plots._explorer.rows import PlacedRows
 
 _MOST_INDEX_BYTES = 3_000_000
 _TRIAL_ROWS = 200
 
 
-def describe_rows(rows: Rows, columns: list[int], room: int) -> dict[str, Any]:
+def describe_rows(rows: PlacedRows, columns: list[int], room: int) -> dict[str, Any]:
     """Return about `room` bytes of rows, column by column, and for a sample an index to all."""
     total = len(rows.units)
     shuffled = np.random.default_rng(0).permutation(total)
@@ -38,7 +38,7 @@ def size_of(content: object) -> int:
     return len(as_json(content))
 
 
-def _index(rows: Rows) -> dict[str, Any] | None:
+def _index(rows: PlacedRows) -> dict[str, Any] | None:
     """Return every row's unit and texts, or only its name, or nothing: the most that fits."""
     names = [] if rows.names is None else [rows.names]
     for texts in ([column for _, column in rows.others.items()], names):
@@ -57,7 +57,7 @@ def _sample(units: Ints, shuffled: Ints, most: int) -> Ints:
     return np.sort(shuffled[turn < limit])
 
 
-def _listing(rows: Rows, listed: Ints, columns: list[int]) -> dict[str, Any]:
+def _listing(rows: PlacedRows, listed: Ints, columns: list[int]) -> dict[str, Any]:
     notes = notes_on_fills(rows, listed, columns)
     return {
         "numbers": (listed + 1).tolist(),
@@ -75,7 +75,7 @@ def _texts(column: pd.Series) -> list[str]:
     return [level_text(cell) for cell in column.astype(object).where(column.notna(), "")]
 
 
-def _cells(rows: Rows, listed: Ints, position: int) -> list[Any]:
+def _cells(rows: PlacedRows, listed: Ints, position: int) -> list[Any]:
     column = rows.filled.iloc[listed, position]
     if rows.variables[position].levels:
         return _texts(column)

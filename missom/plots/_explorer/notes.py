@@ -5,10 +5,10 @@ import pandas as pd
 
 from missom._shared.types import Ints
 from missom.plots._common import level_text
-from missom.plots._explorer.rows import Rows
+from missom.plots._explorer.rows import PlacedRows
 
 
-def notes_on_fills(rows: Rows, listed: Ints, columns: list[int]) -> dict[int, dict[int, str]]:
+def notes_on_fills(rows: PlacedRows, listed: Ints, columns: list[int]) -> dict[int, dict[int, str]]:
     """Return, for each column, the note of each filled cell by its row's place in `listed`."""
     places = np.flatnonzero(rows.gaps[listed].any(axis=1))
     if not len(places):
@@ -48,14 +48,14 @@ def _range_text(low: float, high: float) -> str:
     return f"{_number(low, digits)} to {_number(high, digits)}"
 
 
-def _error_text(rows: Rows, position: int) -> str:
+def _error_text(rows: PlacedRows, position: int) -> str:
     errors = {} if rows.errors is None else rows.errors.iloc[position].dropna()
     if "log_rmse" in errors:
         return f"within a factor of {_number(np.exp(errors['log_rmse']), 3)}"
     return f"± {_number(errors['rmse'], 2)}" if "rmse" in errors else ""
 
 
-def _bound_texts(rows: Rows, cells: Ints, position: int) -> list[str]:
+def _bound_texts(rows: PlacedRows, cells: Ints, position: int) -> list[str]:
     """Spell the bounds, but for a lower one that rules out no measured value, such as 0."""
     least = pd.to_numeric(rows.given.iloc[:, position]).min()
     lower, upper = (rows.bounds[side][cells, position] for side in ("lower", "upper"))

@@ -21,7 +21,7 @@ from missom.plots._cells import cell_outlines
 from missom.plots._clusters import best_clusters, boundary_sides, named_clusters
 from missom.plots._common import bounds_per_cell, level_text, missing_cells, row_units
 from missom.plots._explorer.listing import as_json, describe_rows, size_of
-from missom.plots._explorer.rows import Rows
+from missom.plots._explorer.rows import PlacedRows
 from missom.plots._explorer.units import describe_units, shown_columns
 from missom.plots._labels import checked_labels, names_per_unit
 
@@ -95,7 +95,7 @@ def explore(
             others[label.name or "label"] = label
     filled = pd.DataFrame(som.transform(table, lower=lower, upper=upper))
     given = table if isinstance(table, pd.DataFrame) else pd.DataFrame(as_table(table))
-    rows = Rows(
+    rows = PlacedRows(
         som, given, filled, units, others, label, bounds=bounds_per_cell(som, table, lower, upper)
     )
     if som.imputation != "posterior" and rows.gaps.any():
@@ -103,7 +103,7 @@ def explore(
     return Explorer(render(rows, best_clusters(som) if clusters is None else clusters, title))
 
 
-def render(rows: Rows, clusters: Any, title: str, below: str = "") -> str:
+def render(rows: PlacedRows, clusters: Any, title: str, below: str = "") -> str:
     """Return the page. `below` is HTML that follows the explorer."""
     grid = rows.som.grid_
     of_unit, cluster_names = named_clusters(rows.som, clusters)
@@ -160,7 +160,7 @@ def _split(som: MissSOM, X: Any) -> tuple[Any, pd.DataFrame]:
     return X[known], others.reset_index(drop=is_plain, allow_duplicates=True)
 
 
-def _typical_errors(rows: Rows) -> pd.DataFrame | None:
+def _typical_errors(rows: PlacedRows) -> pd.DataFrame | None:
     """Hide known cells from the fitted map, which is not refitted, and score its fills."""
     rng = np.random.default_rng(0)
     sample = rows.arguments(rng.permutation(len(rows.units))[:_ERROR_ROWS])

@@ -14,7 +14,7 @@ from missom.plots._variables import Variable, variables_of
 
 
 @dataclass
-class Rows:
+class PlacedRows:
     """A table on a map. All its parts match by position.
 
     Attributes

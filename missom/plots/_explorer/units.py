@@ -9,7 +9,7 @@ from matplotlib.colors import to_hex
 
 from missom._shared.types import Floats, Ints
 from missom.plots._common import are_names, cluster_colour, level_text
-from missom.plots._explorer.rows import Rows
+from missom.plots._explorer.rows import PlacedRows
 from missom.plots._labels import group_labels
 from missom.plots._variables import Variable, positive
 
@@ -19,7 +19,7 @@ MOST_CODE_CELLS = 200_000
 Json = dict[str, Any]
 
 
-def shown_columns(rows: Rows) -> list[int]:
+def shown_columns(rows: PlacedRows) -> list[int]:
     """Return the positions of the columns that fit in the page, from the first on."""
     used = np.flatnonzero(~rows.som.ignored_features_)
     widths = np.cumsum([len(rows.variables[j].levels) or 1 for j in used])
@@ -27,7 +27,7 @@ def shown_columns(rows: Rows) -> list[int]:
     return used[: np.clip(fitting, 1, MOST_COLUMNS)].tolist()
 
 
-def describe_units(rows: Rows, clusters: Ints, names: list[str], columns: list[int]) -> Json:
+def describe_units(rows: PlacedRows, clusters: Ints, names: list[str], columns: list[int]) -> Json:
     """Return the counts, the clusters, the ways to colour the map and the traits of its rows."""
     colours = [to_hex(cluster_colour(cluster)) for cluster in range(len(names))]
     counts = np.where(rows.counts > 0, rows.counts, np.nan)
@@ -101,14 +101,14 @@ def _classes(
     }
 
 
-def _level_traits(rows: Rows, name: str, levels: list[str], of_row: Ints) -> list[Json]:
+def _level_traits(rows: PlacedRows, name: str, levels: list[str], of_row: Ints) -> list[Json]:
     return [
         {"name": name, "level": level, "means": _rounded(rows.mean_per_unit(of_row == i), 4)}
         for i, level in enumerate(levels)
     ]
 
 
-def _number_traits(rows: Rows, variable: Variable, values: Floats) -> list[Json]:
+def _number_traits(rows: PlacedRows, variable: Variable, values: Floats) -> list[Json]:
     """Each unit's mean as a z-score, on the scale on which the map sees the column."""
     if is_log := variable.is_log:
         values = np.log(positive(values))
