@@ -78,10 +78,9 @@ class Interpreter:
             raise ChildProcessError(f"{self._program} died (exit status {status})") from None
         if kind == "ok":
             return value
-        # The other interpreter need not have our class, so any of its name will do.
-        if kind == NotApplicable.__name__:
-            raise NotApplicable(value)
-        raise ValueError(value if kind == "ValueError" else f"{kind}: {value}")
+        # Neither interpreter need have the other's classes, so errors go by their names.
+        known = {"NotApplicable": NotApplicable, "ValueError": ValueError}
+        raise known.get(kind, type(kind, (Exception,), {}))(value)
 
 
 class Command:

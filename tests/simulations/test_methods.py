@@ -199,7 +199,10 @@ def test_another_interpreter_is_kept_alive_and_a_fault_costs_one_fit(bench, site
     ours, theirs = (scores[scores["method"] == m].reset_index() for m in ("mean", "guest"))
     statuses = ["ok", "failed", "not_applicable", "ok", "failed", "timeout", "ok"]
     assert theirs["status"].tolist() == statuses
-    assert "ZeroDivisionError" in theirs["reason"][1] and "exit status 4" in theirs["reason"][4]
+    assert (
+        theirs["reason"][1].startswith("ZeroDivisionError")
+        and "exit status 4" in theirs["reason"][4]
+    )
     assert_allclose(theirs["imputation_error"][::3], ours["imputation_error"][::3])
     assert theirs["imputation_seconds"].min() < 0.3
     # The check before the run, the first five fits, and one after each death.
