@@ -15,7 +15,14 @@ from missom._cli.outputs import Stage, check_outputs, staged_outputs
 from missom._cli.progress import step
 from missom._cli.summary import facts, summarize
 from missom._io.errors import listed
-from missom._io.writing import format_for, own_suffix, plain_suffix, write_columns, write_filled
+from missom._io.writing import (
+    format_for,
+    own_suffix,
+    plain_suffix,
+    spared_gaps,
+    write_columns,
+    write_filled,
+)
 
 _POOR_RATIO = 0.99
 # Of many columns one looks poor by chance, so the poor ones must hold this share of the gaps.
@@ -28,7 +35,7 @@ def impute(args: Namespace) -> tuple[str, list[str]]:
     extras, draws = extra_paths(args), draw_paths(args, args.out)
     check_outputs([args.out, *extras, *draws], [args.file, args.model])
     data, model = _load(args)
-    format_for(args.out, data.table)
+    data.spared = spared_gaps(data.table, data.frame, format_for(args.out, data.table))
     fit = _fit(args, data, model) if data.n_gaps or extras or draws or args.repeats else None
     with staged_outputs() as stage:
         notices = _write_filled(args, data, fit.filled if fit else data.frame, args.out, stage)
@@ -54,6 +61,7 @@ def draw_map(args: Namespace) -> tuple[str, list[str]]:
     targets = [page, *tables.values(), *pictures.values(), *extras, *draws]
     check_outputs(targets, [args.file, args.model])
 
+    data.spared = spared_gaps(table, data.frame, format_for(tables["filled"], table))
     fit = _fit(args, data, model)
     with step("Placing the rows"):
         placed = placement.place_rows(data, fit, args.clusters)

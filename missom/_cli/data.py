@@ -1,7 +1,7 @@
 """From the options to the columns that the map sees."""
 
 from argparse import Namespace
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -35,12 +35,17 @@ class Data:
     label: str | None
     notices: list[str]
     kept_empty: Bools  # the rows whose gaps stay
+    spared: dict[str, Ints] = field(default_factory=dict)  # by column, the gaps under a formula
 
     @property
     def n_gaps(self) -> int:
         return int(
             self.frame.size - self.frame.count().sum() - self.kept_empty.sum() * self.frame.shape[1]
         )
+
+    @property
+    def n_spared(self) -> int:
+        return sum(int((~self.kept_empty[rows]).sum()) for rows in self.spared.values())
 
     @property
     def has_negatives(self) -> Bools:
@@ -249,4 +254,10 @@ def _frame_for(model: MissSOM, table: FileTable, left_out: dict[str, str]) -> pd
     if refused := [name for name in names if name in left_out]:
         raise TableError(f"The model needs {listed(refused)}, which cannot be left out.")
     ignored = [name for name, skip in zip(names, model.ignored_features_, strict=True) if skip]
+    no_limit = [n for n in names if np.isnan(table.columns[n].limits).all(axis=0).any()]
+    if no_limit := [n for n in no_limit if n not in ignored and table.columns[n].kind == "empty"]:
+        raise TableError(
+            f"No value was measured in {listed(no_limit)} to take a limit from. "
+            "Give it with --limit."
+        )
     return table.frame(names, [names[position] for position in model.categories_] + ignored)

@@ -57,10 +57,13 @@ def beside_row_names(data: Data, columns: dict[str, Any]) -> dict[str, Any]:
 
 
 def _mask(data: Data, fit: Filling) -> dict[str, Any]:
-    return {
+    mask = {
         name: (data.frame[name].isna() & column.notna()).to_numpy(np.int8)
         for name, column in fit.filled.items()
     }
+    for name, rows in data.spared.items():
+        mask[name][rows] = 0
+    return mask
 
 
 def _uncertainty(data: Data, fit: Filling) -> dict[str, Any]:

@@ -15,7 +15,7 @@ _MOST_NAMES = 40
 
 def facts(data: Data, fit: Filling | None) -> dict[str, str]:
     """What was read, used and filled."""
-    table, frame, n_gaps = data.table, data.frame, data.n_gaps
+    table, frame, n_filled = data.table, data.frame, data.n_gaps - data.n_spared
     dialect = table.sheet.description + (", decimal comma" if table.decimal == "," else "")
     categories = frame.select_dtypes("category").items()
     found = {
@@ -25,8 +25,8 @@ def facts(data: Data, fit: Filling | None) -> dict[str, str]:
         "Category": _some([f"{n} ({counted(c.nunique(), 'level')})" for n, c in categories]),
         "Log scale": _logs(data, fit),
         "Left out": _some([f"{name} ({reason})" for name, reason in data.left_out.items()]),
-        "Filled": f"{n_gaps:,} of {counted(frame.size, 'cell')} ({n_gaps / frame.size:.1%})"
-        if n_gaps
+        "Filled": f"{n_filled:,} of {counted(frame.size, 'cell')} ({n_filled / frame.size:.1%})"
+        if data.n_gaps
         else "0 cells: the columns used have no gaps",
         "Bounds": _bounds(data),
         "Unfilled": _unfilled(data),
@@ -132,6 +132,8 @@ def _unfilled(data: Data) -> str:
     parts = [f"{counted(sum(gaps.values()), 'gap')} in {_tally(gaps)}"] * any(gaps.values())
     if any(count and data.left_out[name] == "text" for name, count in gaps.items()):
         parts.append("--categories auto fills text that repeats")
+    if data.n_spared:
+        parts.append(f"{counted(data.n_spared, 'gap')} where a formula stands")
     if n_kept := int(data.kept_empty.sum()):
         parts.append(counted(n_kept, "empty row"))
     return "; ".join(parts)

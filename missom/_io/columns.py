@@ -141,15 +141,16 @@ def apply_limit(column: Column, below: CodeList, limit: float | None) -> None:
     if not len(column.bounded) or len(column.words):  # Words get the column refused.
         return
     measured = column.measured
-    if not len(measured):
-        column.kind, column.remark = "empty", Remark("only bounds")
-        return
     lower, upper = column.limits
-    if (unstated := np.isnan(lower) & np.isnan(upper)).any():
-        upper[unstated] = measured.min() if limit is None else limit
-        if limit is None:
-            column.remark = Remark("smallest", f"{measured.min():.15g}")
-    if measured.min() >= 0:
+    unstated = np.isnan(lower) & np.isnan(upper)
+    if not len(measured):  # Only a saved map can fill such a column.
+        column.kind, column.remark = "empty", Remark("only bounds")
+    elif limit is None and unstated.any():
+        limit = measured.min()
+        column.remark = Remark("smallest", f"{limit:.15g}")
+    if limit is not None:
+        upper[unstated] = limit
+    if not (measured < 0).any():
         lower[upper > 0] = 0
 
 
@@ -264,7 +265,10 @@ def _id_reason(column: Column, numbers: Floats, leftovers: pa.Array) -> str | No
     if words[-1:] in (["date"], ["datetime"], ["timestamp"]):
         return "its name says that it holds dates"
     if column.is_row_name or column.name.startswith(("Unnamed: 0", "__index_level_")):
-        return "it has no name"
+        # Decimals may be measurements whose name was lost, unless they run as an index does.
+        is_axis = len(numbers) == len(column.values) and (np.diff(numbers) > 0).all()
+        if not any(column.unit) and (is_axis or _are_whole(numbers)):
+            return "it has no name"
     if not _are_whole(numbers) or any(column.unit):
         return None
     if _ID_WORDS & {*words[:1], *words[-1:]}:

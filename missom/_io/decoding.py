@@ -48,7 +48,8 @@ def decode(data: bytes, name: str | None) -> tuple[str, Encoding, list[str]]:
         line = len(re.findall(r"\r\n?|\n", body[:start].decode(encoding.name, "replace"))) + 1
         if name is not None or encoding != Encoding() or not _looks_western(body):
             raise TableError(f"Line {line} is not {encoding} text.", _ADVICE) from None
-        sample = quoted(body[max(start - 10, 0) : start + 10].decode("cp1252"))
+        before = re.split(rb"[\r\n]", body[max(start - 10, 0) : start])[-1]
+        sample = quoted((before + body[start : start + 10].splitlines()[0]).decode("cp1252"))
         notice = f"The file is not UTF-8 and was read as Windows-1252 (line {line}: {sample})."
         return body.decode("cp1252"), Encoding("cp1252"), [notice]
     return text, encoding, []

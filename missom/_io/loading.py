@@ -163,5 +163,5 @@ def _apply_limits(table: FileTable, below: CodeList, limits: Mapping[str, float]
             )
         by_name |= dict.fromkeys(table.select([pattern]), limit)
     for name, column in table.columns.items():
-        if column.kind == "number":
+        if column.kind in ("number", "empty"):
             apply_limit(column, below, by_name.get(name))

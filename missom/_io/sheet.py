@@ -97,6 +97,10 @@ class Sheet(ABC):
         """Whether the row is computed from others. At the end of a table it is then no record."""
         return False
 
+    def formula_rows(self, position: int) -> list[int]:
+        """The rows in which a formula stands at that position. `save` leaves those cells alone."""
+        return []
+
     def notices_about(self, rows: Ints, names: Mapping[int, str]) -> list[str]:
         """What the format has to say about the table in these rows and positions."""
         return []

@@ -62,6 +62,10 @@ class WorkbookSheet(Sheet):
         is_typed = any(not is_blank(cell) and position not in formulas for position, cell in cells)
         return not is_typed and len(formulas) < self.outline.filled.max() / 2
 
+    def formula_rows(self, position: int) -> list[int]:
+        formulas = self.page.formulas
+        return [row for row in range(len(self.rows)) if (row, position) in formulas]
+
     def notices_about(self, rows: Ints, names: Mapping[int, str]) -> list[str]:
         body, notices = set(rows.tolist()), []
 

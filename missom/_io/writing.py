@@ -1,7 +1,7 @@
 """Writing a table back with its gaps filled, and writing new tables in the same dialect."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -18,6 +18,7 @@ from missom._io.errors import TableError, counted, quoted
 from missom._io.patch import Patch
 from missom._io.precision import rounded_fills
 from missom._io.table import FileTable
+from missom._shared.types import Ints
 
 Columns = Mapping[str, Any]  # by name, a list or a one-dimensional array
 
@@ -46,6 +47,16 @@ def format_for(path: Path, table: FileTable) -> str:
     if suffix in ("", table.sheet.suffix, table.sheet.path.suffix.lower()) and suffix != ".xls":
         return _own_format(table)
     raise TableError(f"Cannot write {quoted(path.name)}: end it in .csv, .tsv, .xlsx or .parquet.")
+
+
+def spared_gaps(table: FileTable, names: Iterable[str], form: str) -> dict[str, Ints]:
+    """By column, the rows whose gap `write_filled` leaves in that format, as a formula is there."""
+    spared = {}
+    for name in names if form == _own_format(table) else ():
+        column = table.columns[name]
+        if rows := table.sheet.formula_rows(column.position):
+            spared[name] = np.flatnonzero(column.gaps & np.isin(table.rows, rows))
+    return spared
 
 
 def write_filled(
