@@ -22,7 +22,7 @@ _TRIAL_ROWS = 2_500  # Enough to find the shape of the mixtures, and to weigh th
 _LONG = 10_000  # From this many rows on, a part has to earn its time.
 _TRIAL_FOREST, _FOREST = (16, 800), (50, 8_000)  # Trees, and the most rows.
 _HIDDEN_SHARE = 0.1
-_INDICATOR_NOISE = 0.2  # A level that a component lacks is unlikely there, not impossible.
+_INDICATOR_NOISE = 0.3  # A level that a component lacks is unlikely there, not impossible.
 _FOREST_MIN_ROWS = 20
 _GAP_EVIDENCE = 3.0
 _GAP_NOISE = 0.5  # Trusting the count less limits the harm if later rows lose cells in another way.
@@ -58,12 +58,10 @@ def fit_posterior(
     masked = without(truth, hidden)
     starts = coding.code_scores(codes)
     blend, first_steps, last_steps = recipe_for(masked, starts, coding.columns, long, rng)
-    blend = _refined(blend, coding, masked, grid, first_steps)
+    trial = _refined(blend, coding, masked, grid, first_steps)
     if not hidden.any():
-        return Posterior(coding, _refined(blend, coding, scores, grid, last_steps))
+        return Posterior(coding, _refined(trial, coding, scores, grid, last_steps))
 
-    # The trial takes as many steps as the final fit will: variances shrink with each one.
-    trial = _refined(blend, coding, masked, grid, last_steps)
     means, variances = trial.moments_by_member(masked)
     errors = ((means - truth.values)[..., :q] * coding.importance)[:, hidden[:, :q]]
     shares = member_shares(errors, blend.shares, thrifty=long)
@@ -72,7 +70,7 @@ def fit_posterior(
     trial_forests = _trial_forests(coding, trial.weighed(shares), truth, hidden, filled, long, rng)
     filled = Posterior(coding, trial, trial_forests).corrected(masked, filled)
 
-    blend = _refined(blend.weighed(shares), coding, scores, grid, last_steps)
+    blend = _refined(trial.weighed(shares), coding, scores, grid, last_steps)
     grown = _forests(coding, blend, scores, list(trial_forests), _FOREST, rng)
     forests = {j: (grown[j], share) for j, (_, share) in trial_forests.items()}
     return _calibrated(Posterior(coding, blend, forests), cells[sample], hidden, filled, variance)
