@@ -49,8 +49,8 @@ class _Case:
         self.X = np.where(self.mask, np.nan, self.truth)
 
     def fitted(self, **settings: Any) -> MissSOM:
-        settings = {"imputation": "posterior", "random_state": 0} | settings
-        return MissSOM(categorical_features=self.text, **settings).fit(self.X)
+        som = MissSOM(imputation="posterior", categorical_features=self.text, random_state=0)
+        return som.set_params(**settings).fit(self.X)
 
     def errors(self, filled: Floats, mask: Bools | None = None) -> Floats:
         """Return the RMSE of the numbers, and the share of wrong levels plus 0.01."""
@@ -120,8 +120,9 @@ def calibration() -> None:
     losses, stated, right, covered, distances = [], [], [], [], []
     for case in _cases():
         som = case.fitted()
-        for j, frame in som.imputation_proba(case.X).items():
-            column, gaps = case.truth[:, int(j)], case.mask[:, int(j)]  # type: ignore[call-overload]
+        probabilities = som.imputation_proba(case.X).values()
+        for position, frame in zip(np.flatnonzero(case.text), probabilities, strict=True):
+            column, gaps = case.truth[:, position], case.mask[:, position]
             hits, shares = column[:, None] == frame.columns.to_numpy(float), frame.to_numpy()[gaps]
             guesses = np.broadcast_arrays(shares, hits[~gaps].mean(axis=0))
             losses.append(-np.log(np.array(guesses)[:, hits[gaps]]))

@@ -81,7 +81,7 @@ def race(entries: Mapping[str, tuple[Maker | None, Problem]], turns: int) -> Non
         print(f"\nNot installed: {', '.join(absent)}.")
 
 
-def print_table(header: list[str], rows: Iterable[list[Any]]) -> None:
+def print_table(header: list[str], rows: Iterable[Iterable[Any]]) -> None:
     def text(value: Any) -> str:
         if not isinstance(value, float):
             return str(value)

@@ -122,8 +122,7 @@ class MissSOM(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     References
     ----------
     S. Rejeb, C. Duveau and T. Rebafka (2022). Self-organizing maps for exploration of partially
-    observed data and imputation of missing values. Chemometrics and Intelligent Laboratory
-    Systems 231, 104653.
+    observed data and imputation of missing values. arXiv:2202.07963.
 
     Examples
     --------

@@ -113,7 +113,7 @@ def _chosen_predictors(design: Floats, own: slice) -> Ints:
 
 def _penalty(n_predictors: int, n_rows: int) -> Floats:
     ridge = _RIDGE * n_predictors**2 / n_rows + 1e-3
-    return ridge * (np.arange(n_predictors) > 0)
+    return np.where(np.arange(n_predictors) > 0, ridge, 0.0)
 
 
 def _redraw_numbers(

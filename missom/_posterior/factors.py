@@ -73,13 +73,12 @@ class FactorModel:
         drawn[..., :-1] += shocks @ np.linalg.cholesky(covariance).swapaxes(1, 2)
         tables = np.repeat(rows.values[:, None], n_draws, axis=1)
         i, j = np.nonzero(np.isnan(rows.values))
-        lower, upper = (-np.inf, np.inf) if rows.limits is None else rows.limits[:, i, j, None]
+        limits = np.array([-np.inf, np.inf]) if rows.limits is None else rows.limits[:, i, j, None]
         tables[i, :, j] = truncated_quantiles(
             rng.random((len(i), n_draws)),
             (drawn @ self.loadings.T)[i, :, j],
             np.sqrt(self.noise[j, None]),
-            lower,
-            upper,
+            *limits,
         )
         return tables
 
@@ -97,7 +96,7 @@ class FactorModel:
         for some in self._column_chunks():
             products = _flat(pulls[some, :, None] * slopes[some, None])
             precision += (known[:, some].astype(float) @ products).reshape(n, k, k)
-        covariance = np.linalg.inv(precision)
+        covariance = np.asarray(np.linalg.inv(precision), np.float64)
         values, doubt = rows.values.copy(), np.zeros(len(means))
         factors = np.zeros((n, k))
         for _ in range(_BOUND_ROUNDS if bounded.any() else 1):

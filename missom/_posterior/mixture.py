@@ -38,7 +38,7 @@ class Rows(NamedTuple):
         """Split `order` by whether a row has a gap with a bound."""
         if self.limits is None:
             return self.order, self.order[:0]
-        bounded = self.bounded_gaps().any(axis=1)[self.order]
+        bounded = self.bounded_gaps()[self.order].any(axis=1)
         return self.order[~bounded], self.order[bounded]
 
 

@@ -58,7 +58,8 @@ def grow(x: Floats32, y: Floats32, n_trees: int, n_tried: int, least: int, state
                     centred[n_live, i] -= mean
                 n_live += u(varies)
 
-            best_gain, best_feature, best_cut, left_to_try = -1.0, -1, np.float32(0), n_tried
+            best_gain, best_feature, best_cut = np.float64(-1), np.int64(-1), np.float32(0)
+            left_to_try = n_tried
             for k in range(n_features if n_live and size > u(least) else u(0)):
                 state, pick = _below(state, n_features - k)
                 feature = order[k + pick]
@@ -74,7 +75,7 @@ def grow(x: Floats32, y: Floats32, n_trees: int, n_tried: int, least: int, state
                     n_above += np.int32(values[i] > cut)
                 if n_above == 0:
                     continue
-                gain = 0.0
+                gain: Any = 0.0
                 for c in range(n_live):
                     total = np.float32(0)
                     for i in range(size):

@@ -16,7 +16,7 @@ def _cache_tag() -> str:
     shared files named here. And it numbers a function's cache files without a lock, so unlike
     processors that compile at once on one disk could swap their machine code.
     """
-    names = ("jit.py", "simd.py", "truncated.py")
+    names = ("conditioning.py", "jit.py", "simd.py", "truncated.py")
     code = b"".join(Path(__file__).with_name(name).read_bytes() for name in names)
     processor = repr(cpu_target.target_context.codegen().magic_tuple()).encode()
     return hashlib.sha256(code + processor).hexdigest()[:8]

@@ -93,7 +93,7 @@ def test_unwarped_moments_match_sampling():
     columns = Columns.of(rng.lognormal(0, 0.7, (1, 2000)))
     mean, variance = np.array([[-0.5], [1.0]]), np.array([[0.2], [0.5]])
     sample = columns.unwarp(rng.normal(mean, np.sqrt(variance), (100_000, 2, 1)))
-    columns.unwarp_moments(mean, variance, np.ones((2, 1), bool))
+    columns.unwarp_moments(mean, variance, np.ones((2, 1), bool), np.zeros((2, 1), bool))
     assert_allclose(mean, sample.mean(axis=0), atol=0.02)
     assert_allclose(variance, sample.var(axis=0), rtol=0.1)
 
