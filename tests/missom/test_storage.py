@@ -63,6 +63,20 @@ def test_format_1_still_loads():
     np.testing.assert_allclose(som.transform(X), expected["neighborhood"], rtol=1e-4)
 
 
+def test_format_2_still_loads():
+    som, upper = MissSOM.load(DATA / "model_format_2.npz"), {"lead": 1}
+    dtypes = {"eggs": "Int64", "wild": "boolean"}
+    expected = pd.read_csv(DATA / "model_format_2_expected.csv", index_col=[0, 1], dtype=dtypes)
+    tables, given = expected[som.feature_names_in_], expected.loc["X"]
+    X = tables.loc["X"]
+    np.testing.assert_array_equal(som.predict(X, upper=upper), given["winner"])
+    std = som.imputation_std(X, upper=upper)
+    np.testing.assert_allclose(std["mass"], given["mass_std"], rtol=1e-4)
+    for rule in ("posterior", "neighborhood"):
+        filled = som.set_params(imputation=rule).transform(X, upper=upper)
+        pd.testing.assert_frame_equal(filled, tables.loc[rule], rtol=1e-4)
+
+
 def test_damage_anywhere_is_refused_or_harmless(saved):
     whole, codes, refused = saved.read_bytes(), MissSOM.load(saved).codes_, 0
     for at in range(0, len(whole), 7):
