@@ -52,7 +52,7 @@ def _by_score(board: Scoreboard) -> list[Plate]:
 
 
 def _boxplots(board: Scoreboard) -> list[Plate]:
-    """The paper's errors and the scores that the config adds, for each group of methods."""
+    """The errors and the scores that the config adds, for each group of methods."""
     groups: dict[str, list[str]] = {group: [] for group in _PAPER_GROUPS}
     for method in board.methods:
         for group in dict.fromkeys(board.config["methods"][method].get("figures") or ()):
@@ -64,7 +64,9 @@ def _boxplots(board: Scoreboard) -> list[Plate]:
     added = [reference.rpartition(":")[2] for reference in board.config.get("scores") or ()]
     found = []
     for group, members in groups.items():
-        for score in (score for score in board.declared if score in (*ERRORS, *added)):
+        for score in (
+            score for score in board.declared if score in (*ERRORS, "wrong_share", *added)
+        ):
             if methods := tuple(m for m in board.methods_with(score) if m in members):
                 title = f"{board.declared[score].label}: {_PAPER_GROUPS.get(group, group)}"
                 stem = f"{group}_{score}"

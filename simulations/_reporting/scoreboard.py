@@ -89,6 +89,13 @@ class Scoreboard:
         ran = np.array([self.status(scenario, method) != "" for method in methods], dtype=bool)
         return np.all(ran.reshape(len(methods), self.n_replicates), axis=0)
 
+    def n_due(self, score: str, scenario: Scenario, methods: list[str]) -> int:
+        """Count the `shared_replicates`, less those whose mask gave the score nothing to judge."""
+        values = [self.values(score, scenario, method) for method in self.methods_in(scenario)]
+        succeeded = np.all([self.status(scenario, method) == "ok" for method in methods], axis=0)
+        moot = succeeded & np.isnan(values).all(axis=0)
+        return int((self.shared_replicates(scenario, methods) & ~moot).sum())
+
     def methods_in(self, scenario: Scenario) -> list[str]:
         return [method for method in self.methods if (*scenario, method) in self._rows]
 

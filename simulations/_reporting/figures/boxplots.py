@@ -79,8 +79,12 @@ def _boxes(board: Scoreboard, dataset: str, plate: Plate) -> list[_Box]:
         for method in plate.methods:
             values = board.values(plate.score, scenario, method)
             values = values[np.isfinite(values)]
-            fits = (board.status(scenario, method) != "").sum()
-            note = "_" if not fits else "x" if not len(values) else "+" * int(len(values) < fits)
+            if method not in board.methods_in(scenario):
+                note = "_"
+            elif len(values) < board.n_due(plate.score, scenario, [method]):
+                note = "+" if len(values) else "x"
+            else:
+                note = ""
             boxes.append(_Box(group, method, values, note))
     return boxes
 

@@ -87,7 +87,7 @@ class Contrasts:
     def _on_dataset(self, method: str, scenarios: list[Scenario]) -> _OnDataset:
         board = self._board
         involved = [method] if self.measure == MEAN else [method, board.baseline]
-        fits = sum(int(board.shared_replicates(s, involved).sum()) for s in scenarios)
+        fits = sum(board.n_due(self.declaration.name, s, involved) for s in scenarios)
         by_distance = self.has_target and self.measure != MEAN
         read = board.losses if by_distance else board.values
         sides = np.array([[read(self.declaration.name, s, m) for s in scenarios] for m in involved])

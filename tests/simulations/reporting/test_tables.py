@@ -249,3 +249,18 @@ def test_latex_compiles_alone_and_as_input(hostile_run, make_run, paper_methods,
 def test_numbers_keep_two_significant_digits():
     shown = [number(value) for value in (0.12345, 0.00123, 0.0, 1234567.0, np.nan, -0.5)]
     assert shown == ["0.123", "0.0012", "0.000", "1.2e+06", "\N{EN DASH}", "\N{MINUS SIGN}0.500"]
+
+
+def test_a_mask_that_hides_no_category_is_no_missing_result(make_run):
+    def alter(fit):
+        if fit["replicate"] > 0:
+            fit["wrong_share"] = 0.3
+        if (fit["method"], fit["replicate"]) == ("flaky", 1):
+            fit["wrong_share"] = np.nan
+
+    run = make_run(METHODS, alter, declared={"wrong_share": "lower"}, replicates=3, **SMALL)
+    ratios = data(run, "ratios").query("score == 'wrong_share'")
+    assert ratios[["method", "fits", "pairs", "partial"]].to_numpy().tolist() == [
+        ["good", 8, 8, False],
+        ["flaky", 8, 4, True],
+    ]
