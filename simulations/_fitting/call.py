@@ -183,7 +183,10 @@ def _aligned(frame: Any, request: Request) -> Any:
     if set(frame.columns) == set(range(n_columns)):
         return frame.sort_index(axis=1)
     absent = [name for name in request.names if name not in frame.columns]
-    if len(absent) == len(request.names):
+    # R's read.csv, for one, respells some names and keeps their places.
+    in_place = sum(ours == theirs for ours, theirs in zip(request.names, frame.columns))  # noqa: B905
+    respelt = frame.shape[1] == n_columns and in_place + len(absent) == n_columns
+    if respelt or len(absent) == len(request.names):
         return frame
     if absent:
         raise ValueError(f"it returned no column {absent[0]!r}")

@@ -47,6 +47,9 @@ def shuffled(frame, drop=(), site='a "b"'):
     filled = frame.astype({"site": object}).fillna({"site": site})
     return filled.fillna(frame.mean(numeric_only=True)).drop(columns=list(drop)).iloc[::-1, ::-1]
 
+def respelt(frame):
+    return shuffled(frame).iloc[:, ::-1].rename(columns={"depth, m": "depth..m"})
+
 def at_limit(X, upper):
     return np.where(np.isnan(X) & ~np.isnan(upper), upper, fill(X))
 
@@ -127,6 +130,7 @@ def site_packages(bench):
         {"use": "users.py:levels"},
         {"use": "users.py:shuffled", "input": "dataframe"},
         {"use": "users.py:shuffled", "input": "dataframe", "python": sys.executable},
+        {"use": "users.py:respelt", "input": "dataframe"},
         {"use": "sklearn.impute:SimpleImputer"},
         {"use": "mean"},
     ],
