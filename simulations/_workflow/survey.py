@@ -15,6 +15,11 @@ from simulations._data.replicate import Replicate
 from simulations._fitting.method import Method
 from simulations._scorer import Scorer
 
+_SAME_CELLS = (
+    "Censoring hides the same cells in every replicate, so its intervals and tests overstate "
+    "the evidence. With `rows` below the table's size, each replicate takes other rows."
+)
+
 
 def survey(config: Config) -> dict[str, Any]:
     """Return each method's default figures, and the definitions that the result folder keeps."""
@@ -52,7 +57,11 @@ def _try_dataset(config: Config, name: str) -> tuple[dict[str, Any], Replicate]:
             Method({"use": "missom", "params": {}}, config["map"]) as som,
         ):
             som.check(table.grid)
-    for notice in dataset.notices:
+    notices = dataset.notices
+    censors = "censored" in config["missingness"]["mechanisms"] and config["replicates"] > 1
+    if censors and dataset.replicate(1).truth.tobytes() == table.truth.tobytes():
+        notices = [*notices, _SAME_CELLS]
+    for notice in notices:
         print(f"datasets.{name}: {notice}", file=sys.stderr)
     return dataset.description, table
 

@@ -96,12 +96,19 @@ def test_a_typo_stops_before_any_job_with_one_line(bench):
     assert not (bench.folder / "results").exists()
 
 
+def test_censoring_a_fixed_table_is_said_to_repeat_itself(bench, capsys):
+    datasets = {"all": {"sklearn": "iris"}, "some": {"sklearn": "iris", "rows": 50}}
+    bench.plan(datasets=datasets, missingness={"mechanisms": ["censored"]})
+    [notice] = capsys.readouterr().err.splitlines()
+    assert notice.startswith("datasets.all: Censoring hides the same cells")
+
+
 def test_a_killed_run_resumes_to_the_same_scores(bench):
     bench.write("stalling.py", STALLING)
     study = {"methods": {"mean": {"use": "mean"}, "slow": {"use": "stalling.py:Stalling"}}}
     expected = bench.scores(**study)
     bench.write("stall", "")
-    run = ("run", bench.config, "--out", "killed", "--cores", 2, "--until", "collect")
+    run = ("run", bench.config, "--out", "killed", "--cores", 2, "--until", "scores")
     process = bench.start(*run)
     try:
         while not (bench.folder / "stalled").exists():
