@@ -67,6 +67,14 @@ def _parser() -> argparse.ArgumentParser:
         metavar="FILE",
         help="write Snakemake's own report on the jobs (default: snakemake-report.html)",
     )
+    run.add_argument(
+        "--until",
+        "-U",
+        nargs="+",
+        default=[],
+        metavar="RULE",
+        help="stop after these rules; scores includes collect, which writes scores.csv",
+    )
     run.set_defaults(command=_run)
 
     replay = commands.add_parser(
@@ -132,6 +140,8 @@ def _run(arguments: argparse.Namespace) -> None:
         if report == out / "report.html":
             raise ValueError(f"--report would replace the study's own {report}: name another file")
         arguments.snakemake_options += ["--report", str(report)]
+    if until := ["collect" if rule == "scores" else rule for rule in arguments.until]:
+        arguments.snakemake_options += ["--until", *until]
     # Snakemake works inside the result folder, so no file of the user's can be taken for ours.
     request = out / WORK / f"config-{digest(config)}.yaml"
     write_text(request, yaml_text(config | {"out": str(out)}))
