@@ -3,7 +3,7 @@
 format: 1
 name: real
 seed: 1
-replicates: 3
+replicates: 5
 time_limit: 300
 map: false
 note: >-
