@@ -153,7 +153,7 @@ class Given:
         if j in schema.levels:
             gaps = given.isna().to_numpy() & ~np.isnan(numbers)
             levels = spelled_like(given, schema.levels[j])
-            return _with_levels(given, gaps, levels[numbers[gaps].astype(np.int64)])
+            return _with_levels(given, gaps, levels, numbers[gaps].astype(np.int64))
         gaps = np.isnan(self.reading.numbers[:, j])
         if given.dtype.kind in "fiu" and not isinstance(given.dtype, pd.SparseDtype):
             dtype = np.dtype(getattr(given.dtype, "numpy_dtype", given.dtype))
@@ -178,13 +178,18 @@ def _with(column: pd.Series, gaps: Bools, fills: Any) -> pd.Series:
     return column
 
 
-def _with_levels(column: pd.Series, gaps: Bools, levels: np.ndarray) -> pd.Series:
-    """Fill a column of any dtype, which is widened only if it cannot hold the levels."""
+def _with_levels(column: pd.Series, gaps: Bools, levels: np.ndarray, chosen: Ints) -> pd.Series:
+    """Fill a column of any dtype, which is widened only if it cannot hold the `chosen` levels."""
+    fills, used = levels[chosen], levels[np.unique(chosen)]
     if column.dtype == "category":
-        new = [level for level in pd.unique(levels) if level not in column.cat.categories]
-        return _with(column.cat.add_categories(new) if new else column, gaps, levels)
-    filled = _with(column.astype(object), gaps, levels)
-    if column.dtype.kind in "fiub" and any(isinstance(level, str) for level in pd.unique(levels)):
+        if new := [level for level in used if level not in column.cat.categories]:
+            column = column.cat.add_categories(new)
+            in_order = [level for level in levels if level in column.cat.categories]
+            if column.cat.ordered and len(in_order) == len(column.cat.categories):
+                column = column.cat.reorder_categories(in_order)
+        return _with(column, gaps, fills)
+    filled = _with(column.astype(object), gaps, fills)
+    if column.dtype.kind in "fiub" and any(isinstance(level, str) for level in used):
         return filled
     try:
         return filled.astype(column.dtype)

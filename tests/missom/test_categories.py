@@ -108,6 +108,8 @@ def test_new_rows_with_unseen_levels_and_other_dtypes(rule):
     assert filled["legs"].tolist() == [2, 6, 2]
     unknown = new.assign(kind=[None, None, "elk"])
     assert_array_equal(som.winner_distance(new), som.winner_distance(unknown))
+    fewer = new.assign(size=pd.Categorical([None, None, "large"], ordered=True))
+    assert som.transform(fewer)["size"].cat.categories.tolist() == ["small", "medium", "large"]
 
 
 @pytest.mark.parametrize("rule", RULES)
