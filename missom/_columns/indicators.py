@@ -1,4 +1,4 @@
-"""The columns in which a map sees a category."""
+"""The columns in which the map and the posterior see a category."""
 
 import numpy as np
 
@@ -27,10 +27,7 @@ class Indicators:
             return cells
         values = cells.values.take(self.source, axis=1)
         for j in self._categories:
-            patterns = self._patterns(j)
-            patterns = np.vstack([patterns, np.full_like(patterns[0], np.nan)])
-            levels = np.nan_to_num(cells.values[:, j], nan=-1).astype(np.int64)
-            values[:, self._span(j)] = patterns[levels]
+            values[:, self._span(j)] = self.of_column(j, cells.values[:, j])
         if cells.lower is None or cells.upper is None:
             return Cells(values)
         return Cells(values, self._widened(cells.lower), self._widened(cells.upper))
@@ -49,13 +46,21 @@ class Indicators:
             return Estimates(encoded)
         estimates = Estimates(encoded.take(self.firsts, axis=1))
         for j in self._categories:
-            shares = encoded[:, self._span(j)]
-            if self._by_steps[j]:
-                shares = -np.diff(shares, prepend=1, append=0)
-            shares = shares.clip(0)
+            shares = self.raw_shares(j, encoded).clip(0)
             estimates.shares[j] = shares / shares.sum(axis=1, keepdims=True)
             estimates.values[:, j] = shares.argmax(axis=1)
         return estimates
+
+    def of_column(self, j: int, levels: Floats) -> Floats:
+        """Return the indicators of a category's cells: NaN for a gap."""
+        patterns = self._patterns(j)
+        patterns = np.vstack([patterns, np.full_like(patterns[0], np.nan)])
+        return patterns[np.nan_to_num(levels, nan=-1).astype(np.int64)]
+
+    def raw_shares(self, j: int, encoded: Floats) -> Floats:
+        """Return a category's share of each level in encoded rows. They may lie outside [0, 1]."""
+        own = encoded[:, self._span(j)]
+        return -np.diff(own, prepend=1, append=0) if self._by_steps[j] else own
 
     def _span(self, j: int) -> slice:
         return slice(self.firsts[j], self._ends[j])

@@ -9,9 +9,10 @@ from dataclasses import asdict
 import numpy as np
 
 from missom._columns.cells import Kinds
+from missom._columns.indicators import Indicators
 from missom._posterior.blend import Blend, Member
 from missom._posterior.calibration import Sharpness, Spread
-from missom._posterior.coding import Coding, indicator_sources
+from missom._posterior.coding import Coding
 from missom._posterior.columns import Columns
 from missom._posterior.factors import FactorModel
 from missom._posterior.forest import Forest
@@ -46,7 +47,7 @@ def from_arrays(arrays: _Arrays, n_units: int, kinds: Kinds) -> Posterior:
 
     The kernels check no bounds, so nothing is assumed.
     """
-    version, width = _read(arrays, "version"), len(indicator_sources(kinds))
+    version, width = _read(arrays, "version"), len(Indicators(kinds).source)
     if version == 1:
         added = {"stepped": np.zeros(width), "forests": np.empty(0), **asdict(Sharpness())}
         arrays = {**arrays, **added}

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from missom._columns.cells import Cells, Estimates, Kinds
+from missom._columns.indicators import Indicators
 from missom._posterior.columns import FARTHEST, Columns
 from missom._posterior.tails import with_stand_ins
 from missom._shared.types import Bools, Floats, Ints
@@ -25,18 +26,25 @@ class Coding:
     @classmethod
     def of(cls, cells: Cells, kinds: Kinds) -> "Coding":
         def columns() -> Iterator[Floats]:
-            for j, block in enumerate(_expanded(cells.values, kinds)):
-                if kinds.n_levels[j] or cells.lower is None or cells.upper is None:
-                    yield from block.T
+            expansion = Indicators(kinds)
+            for j, column in enumerate(cells.values.T):
+                if kinds.n_levels[j]:
+                    yield from expansion.of_column(j, column).T
+                elif cells.lower is None or cells.upper is None:
+                    yield column
                 else:
-                    yield with_stand_ins(block[:, 0], cells.lower[:, j], cells.upper[:, j])
+                    yield with_stand_ins(column, cells.lower[:, j], cells.upper[:, j])
 
         return cls(kinds, Columns.of(columns()), np.empty(0))
 
     @cached_property
+    def _expansion(self) -> Indicators:
+        return Indicators(self.kinds)
+
+    @cached_property
     def source(self) -> Ints:
         """The table's column behind each score, of shape (q,). The count of gaps is not here."""
-        return indicator_sources(self.kinds)[self.columns.varying]
+        return self._expansion.source[self.columns.varying]
 
     @cached_property
     def indicators(self) -> Bools:
@@ -100,16 +108,11 @@ class Coding:
         return Cells(scores, lower, upper)
 
     def standardize(self, values: Floats) -> Floats:
-        if self.kinds.categories:
-            values = np.hstack(list(_expanded(values, self.kinds)))
-        return self.columns.standardize(values)
+        return self.columns.standardize(self._expansion.encode(Cells(values)).values)
 
     def code_scores(self, codes: Estimates) -> Floats:
         """Return the map's codes as scores. They all have the average count of gaps."""
-        blocks = list(codes.values.T[:, :, None])
-        for j, shares in codes.shares.items():
-            blocks[j] = shares @ _patterns(self.kinds, j)
-        scores = self.columns.standardize(np.hstack(blocks))
+        scores = self.columns.standardize(self._expansion.encode_estimates(codes))
         return np.pad(scores, [(0, 0), (0, min(len(self.gap_scores), 1))])
 
     def estimates(self, scores: Floats) -> Estimates:
@@ -118,12 +121,9 @@ class Coding:
         wide[:, self.columns.varying] += self.scale * scores[:, : len(self.scale)]
         if not self.kinds.categories:
             return Estimates(wide)
-        starts = np.searchsorted(indicator_sources(self.kinds), range(len(self.kinds.n_levels) + 1))
-        values, shares = wide[:, starts[:-1]], {}
+        values, shares = wide[:, self._expansion.firsts], {}
         for j in self.kinds.categories:
-            block = wide[:, starts[j] : starts[j + 1]]
-            if block.shape[1] < self.kinds.n_levels[j]:
-                block = -np.diff(block, prepend=1, append=0)
+            block = self._expansion.raw_shares(j, wide)
             shares[j] = block + (1 - block.sum(axis=1, keepdims=True)) / block.shape[1]
             values[:, j] = block.argmax(axis=1)
         return Estimates(values, shares)
@@ -142,27 +142,3 @@ class Coding:
                 moved = drawn.clip(knots[0], knots[-1])
             np.copyto(drawn, moved, where=~bounded[:, at])
         return tables
-
-
-def indicator_sources(kinds: Kinds) -> Ints:
-    """Return the table's column behind each column of the table with its indicators."""
-    widths = np.ones(len(kinds.n_levels), np.int64)
-    widths[kinds.categories] = [_patterns(kinds, j).shape[1] for j in kinds.categories]
-    return np.arange(len(widths)).repeat(widths)
-
-
-def _patterns(kinds: Kinds, column: int) -> Floats:
-    """Return each level's indicators: "is it this level?" or, in an order, "is it above it?"."""
-    n_levels = kinds.n_levels[column]
-    if n_levels == 2 or (n_levels > 2 and kinds.ordered[column]):
-        return np.tri(n_levels, n_levels - 1, -1)
-    return np.eye(n_levels)
-
-
-def _expanded(values: Floats, kinds: Kinds) -> Iterator[Floats]:
-    for j, column in enumerate(values.T):
-        if kinds.n_levels[j]:
-            patterns = np.pad(_patterns(kinds, j), [(0, 1), (0, 0)], constant_values=np.nan)
-            yield patterns[np.nan_to_num(column, nan=-1).astype(np.int64)]
-        else:
-            yield column[:, None]
