@@ -18,7 +18,7 @@ from missom._columns.cells import Cells, Estimates
 from missom._columns.indicators import Indicators
 from missom._columns.inputs import Table, as_table
 from missom._columns.outputs import Given
-from missom._columns.schema import learn
+from missom._columns.schema import Reading, learn
 from missom._fitting import Fitted, train
 from missom._parameters import check_settings, resolve_rng
 from missom._shared.types import Floats, Ints
@@ -40,7 +40,8 @@ class MissSOM(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     Every method that takes rows also takes `lower` and `upper`, which say what is known of each
     gap, such as a detection limit. Each is a number, an array that broadcasts to (n, p), or a
     dict, Series or DataFrame by column name, with NaN for no bound. Bounds steer the winners and
-    the fit, and fills lie strictly between them. Observed cells and categories ignore them.
+    the fit. Fills lie between them, and reach only one that is their column's least or greatest
+    value. Observed cells and categories ignore them.
 
     Parameters
     ----------
@@ -362,7 +363,7 @@ class MissSOM(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
                 rng,
                 count_gaps=self.count_gaps,
             )
-        return Given(reading, isinstance(X, pd.DataFrame))
+        return self._given(reading, X)
 
     def _adopt(self, fitted: Fitted, posterior: "Posterior | None") -> None:
         self._schema, self._space, self._posterior = fitted.schema, fitted.space, posterior
@@ -386,7 +387,11 @@ class MissSOM(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     def _read(self, X: ArrayLike, lower: Any = None, upper: Any = None) -> Given:
         check_is_fitted(self)
         reading = self._schema.read(self._table(X, reset=False), lower, upper)
-        return Given(reading, isinstance(X, pd.DataFrame))
+        return self._given(reading, X)
+
+    def _given(self, reading: Reading, X: ArrayLike) -> Given:
+        extremes = np.array([self._space.low, self._space.high])[:, self._indicators.firsts]
+        return Given(reading, isinstance(X, pd.DataFrame), self._schema.in_user_units(extremes))
 
     def _map_cells(self, X: ArrayLike, lower: Any, upper: Any) -> Cells:
         cells = self._read(X, lower, upper).cells

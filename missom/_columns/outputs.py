@@ -26,6 +26,7 @@ class Given:
 
     reading: Reading
     is_frame: bool
+    extremes: Floats  # (2, p): the least and the greatest value of each column in the fit.
 
     @property
     def cells(self) -> Cells:
@@ -100,21 +101,34 @@ class Given:
 
     def _adjusted(self, fills: Floats, cells: tuple[Ints, Ints], drawn: bool) -> Floats:
         """Make a list of fills values that their cells could hold."""
-        schema, (lower, upper), columns = self.reading.schema, self._bounds_at(cells), cells[1]
-        logs = schema.logs
+        schema, (lower, upper), columns = self.reading.schema, self._open_bounds(cells), cells[1]
+        logs, fills = schema.logs, fills.clip(*self._bounds_at(cells)).astype(fills.dtype)
         zero = np.where(logs.has_zeros, logs.zero_at * _AT_ZERO, -np.inf)[columns]
         fills[(fills <= zero) & np.isinf(lower) & np.isinf(upper)] = 0
         fills = strictly_inside(fills, lower, upper)
         if not drawn:
             return fills
-        whole = whole_inside(np.rint(fills), lower, upper, fills)
         never_zero = (logs.chosen & ~logs.has_zeros)[columns]
-        return np.where(schema.whole[columns] & ~(never_zero & (whole == 0)), whole, fills)
+        lower = np.where(never_zero, np.maximum(lower, 0.5), lower)
+        whole = whole_inside(np.rint(fills), lower, upper, fills)
+        return np.where(schema.whole[columns], whole, fills)
 
     def _bounds_at(self, cells: Any) -> tuple[Floats, Floats]:
         if (bounds := self.reading.bounds) is None:
             return np.array(-np.inf), np.array(np.inf)
         return bounds.at(cells, self.reading.numbers.shape)
+
+    def _open_bounds(self, cells: Any) -> tuple[Floats, Floats]:
+        """Return the bounds that a fill must not reach.
+
+        One that is the column's own extreme, as 1 and 5 are of a rating, can be reached.
+        """
+        (lower, upper), (least, most) = self._bounds_at(cells), self.extremes[:, cells[1]]
+        apart = (lower < upper) & (least < most)
+        return (
+            np.where(apart & (lower == least), -np.inf, lower),
+            np.where(apart & (upper == most), np.inf, upper),
+        )
 
     def _table(self, numbers: Floats, rounding: Rounding) -> Any:
         table = self.reading.table
@@ -143,9 +157,11 @@ class Given:
         gaps = np.isnan(self.reading.numbers[:, j])
         if given.dtype.kind in "fiu" and not isinstance(given.dtype, pd.SparseDtype):
             dtype = np.dtype(getattr(given.dtype, "numpy_dtype", given.dtype))
-            fills, bounds = numbers[gaps], self._bounds_at((gaps, j))
+            fills, bounds = numbers[gaps], self._open_bounds((gaps, j))
             if dtype.kind == "f":
-                return _with(given, gaps, strictly_inside(fills.astype(dtype), *bounds))
+                short = fills.astype(dtype)  # This can round a fill onto its bound.
+                short = np.where(short == fills, short, strictly_inside(short, *bounds))
+                return _with(given, gaps, short)
             if schema.whole[j]:
                 fills = whole_inside(rounding(fills), *bounds, fills)
             if (np.rint(fills) == fills).all():

@@ -61,6 +61,11 @@ class Schema:
                 return Cells(values)
         raise ValueError(f"{name} must have shape {shape} and no gaps")
 
+    def in_user_units(self, extremes: Floats) -> Floats:
+        """Convert each column's least and greatest cell, of shape (2, p), in place."""
+        self.logs.outward(extremes)[0, self.logs.has_zeros] = 0
+        return np.rint(extremes, out=extremes, where=self.whole)
+
     def one_per_column(self, estimates: Estimates) -> Floats:
         """Return the values, but for a category of numbers or booleans its mean."""
         values = estimates.values.copy()

@@ -10,7 +10,7 @@ from sklearn.linear_model import LinearRegression
 from sklearn.model_selection import cross_val_predict
 from sklearn.pipeline import make_pipeline
 
-from missom import MissSOM, estimate_imputation_error
+from missom import MissSOM, estimate_imputation_error, multiple_imputations
 
 RULES = ["neighborhood", "posterior"]
 SETTINGS = [{"algorithm": name} for name in ("accelerated", "basic", "cottrell", "batch")] + [
@@ -110,6 +110,34 @@ def test_whole_numbers_and_equal_bounds():
         filled = som.transform(frame, lower=lower, upper=upper)[0]
         assert filled.dtype == "Int64" and (filled[gaps] == expected).all()
     assert som.transform(frame, lower=2, upper=3)[0][gaps].between(2, 3, "neither").all()
+
+
+@pytest.mark.parametrize("rule", RULES)
+def test_a_bound_that_is_the_columns_own_extreme_can_be_reached(rule):
+    truth = censored()[0]
+    frame = pd.DataFrame(
+        {
+            "rating": pd.array(np.rint(3 + 2 * truth[:, 0]).clip(1, 5), "Int64"),
+            "yes": (truth[:, 1] > 0).astype(np.float32),
+            "rain": np.exp(truth[:, 2]) * (truth[:, 2] > -0.5),
+            "count": np.ceil(np.exp(truth[:, 3])),
+        }
+    ).mask(np.random.default_rng(1).random(truth.shape) < 0.2)
+    som = quick(imputation=rule, log_features=["rain"]).fit(frame)
+    lower = {"rating": 1, "yes": 0, "rain": 0, "count": 1}
+    bounds = {"lower": lower, "upper": {"rating": 5, "yes": 1}}
+    assert som.transform(frame, **bounds).equals(som.transform(frame))
+    drawn = multiple_imputations(som, frame, 1, **bounds)[0].where(frame.isna())
+    assert drawn.min().to_dict() == lower
+    assert drawn[["rating", "yes"]].max().tolist() == [5, 1]
+
+
+def test_draws_below_a_limit_stay_whole_and_positive_in_a_log_column():
+    counts = np.ceil(3 * np.exp(censored()[0]))
+    counts[counts[:, 0] < 3, 0] = np.nan
+    som = quick(log_features=[0]).fit(counts, upper={0: 3})
+    drawn = np.array(multiple_imputations(som, counts, 5, upper={0: 3}))
+    assert set(drawn[:, np.isnan(counts)].ravel()) == {1, 2}
 
 
 @pytest.mark.parametrize("rule", RULES)
