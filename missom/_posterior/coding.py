@@ -12,6 +12,7 @@ from missom._posterior.columns import FARTHEST, Columns
 from missom._posterior.tails import with_stand_ins
 from missom._shared.types import Bools, Floats, Ints
 
+_MARGIN = 0.001  # Of a column's range.
 _LEAST_WIDTH = 1e-6  # Between two bounds, so that rounding cannot make them meet.
 
 
@@ -139,6 +140,16 @@ class Coding:
             if self.columns.stepped[kept[at]]:
                 moved = knots[np.searchsorted(knots[:-1] + np.diff(knots) / 2, drawn)]
             else:
-                moved = drawn.clip(knots[0], knots[-1])
+                moved = _within(drawn, knots[0], knots[-1])
             np.copyto(drawn, moved, where=~bounded[:, at])
         return tables
+
+
+def _within(drawn: Floats, least: float, most: float) -> Floats:
+    """Fold draws that left the range into a margin inside it, so that they stay distinct.
+
+    An end at 0 is a floor that many cells may share, so it is kept.
+    """
+    ends, margin = drawn.clip(least, most), _MARGIN * (most - least)
+    excess = drawn - ends
+    return np.where(ends == 0, ends, ends - margin * (excess / (np.abs(excess) + margin)))

@@ -135,9 +135,9 @@ def test_uncertainty_needs_the_posterior():
     lower, upper = som.imputation_interval(X, 0.8)
     np.testing.assert_array_equal(som.imputation_std(X) > 0, np.isnan(X))
     np.testing.assert_array_equal(upper > lower, np.isnan(X))
-    draws = som.sample_imputations(X, 30, random_state=1)
-    np.testing.assert_array_equal(draws, som.sample_imputations(X, 30, random_state=1))
-    np.testing.assert_array_equal(np.ptp(draws, axis=0) > 0, np.isnan(X))
+    draws = som.sample_imputations(X, 3, random_state=1)
+    np.testing.assert_array_equal(draws, som.sample_imputations(X, 3, random_state=1))
+    np.testing.assert_array_equal(draws[0] != draws[1], np.isnan(X))
     with pytest.raises(ValueError, match="imputation='posterior'"):
         quick().fit(X).imputation_std(X)
 

@@ -154,7 +154,8 @@ def test_draws_are_seeded_and_agree_with_the_moments(fitted):
     gaps, std = np.isnan(X) & ~np.isnan(X).all(axis=1, keepdims=True), posterior.std(Cells(X))
     least, most = np.nanmin(fitted[0], axis=0), np.nanmax(fitted[0], axis=0)
     assert ((least <= first) & (first <= most)).all()
-    gaps &= ((first == least) | (first == most)).mean(axis=0) < 0.01
+    at_an_end = np.minimum(first - least, most - first) <= 0.001 * (most - least)
+    gaps &= at_an_end.mean(axis=0) < 0.01
     assert gaps.sum() > 25
     assert (np.abs(first.mean(axis=0) - mean(posterior, X))[gaps] < 0.1 * std[gaps]).all()
     assert_allclose(first.std(axis=0)[gaps], std[gaps], rtol=0.1)
