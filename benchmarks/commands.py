@@ -17,6 +17,7 @@ from benchmarks.timing import Problem, print_table
 from missom import metrics
 
 _ROOT = Path(__file__).parents[1]
+_ENVIRONMENT = dict(os.environ)  # As it is before R starts, and adds its libraries' paths.
 _FIT = "from missom import MissSOM; MissSOM().fit_transform([[0, 1], [1, None], [2, 3]])"
 _ITERATIVE_IMPUTER = """
 import sys, pandas
@@ -44,7 +45,7 @@ def cost_of(arguments: list[str], folder: Path, **environment: str) -> Cost:
     """Run Python with these arguments, and return its time and its peak memory."""
     command = [sys.executable, "-c", _MEASURE, sys.executable, *arguments]
     ran = subprocess.run(
-        command, cwd=folder, env=os.environ | environment, capture_output=True, text=True
+        command, cwd=folder, env=_ENVIRONMENT | environment, capture_output=True, text=True
     )
     if ran.returncode:
         raise RuntimeError(ran.stderr)
