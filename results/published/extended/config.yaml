@@ -1,9 +1,9 @@
 format: 1
 name: extended
 seed: 1
-replicates: 10
+replicates: 15
 map: {}
-block_size: 10
+block_size: 15
 time_limit: 120
 memory_mb: 2000
 datasets:
@@ -13,12 +13,6 @@ datasets:
   mixture:
     generator: gaussian_mixture
     grid: [16, 14]
-  iris: {sklearn: iris, grid: null}
-  plain wine: {sklearn: wine, grid: null}
-  breast cancer: {sklearn: breast_cancer, grid: null}
-  diabetes: {sklearn: diabetes, grid: null}
-  linnerud: {sklearn: linnerud, grid: null}
-  digits: {sklearn: digits, rows: 500, grid: null}
 missingness:
   mechanisms: [MCAR, MAR, MNAR, MNAR-self]
   rates: [0.05, 0.2, 0.4]
